@@ -1,0 +1,22 @@
+"""What the settings of every kind of model have in common."""
+
+from pydantic import Field
+
+from burstsweep.schema import Schema
+
+
+class Settings(Schema):
+    """All that decides one run.
+
+    A run's key leaves out values that equal their default, so a default never changes, and a
+    new setting's default is the behaviour from before it existed.
+    """
+
+    dynamics: str
+    rule: str
+    seed: int = Field(0, ge=0, lt=2**63)
+    epochs: int = Field(1, ge=1, le=1_000_000)
+
+    def inert(self) -> set[str]:
+        """The settings that have no effect, given the others. They stay out of the run's key."""
+        return set()
