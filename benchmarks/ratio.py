@@ -1,0 +1,37 @@
+"""A measured ratio, and the way that the benchmarks time things."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Ratio:
+    work: str
+    beside: str
+    value: float
+    must: float | None = None
+    aim: float | None = None
+    lower_is_better: bool = False
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        if self.must is None:
+            return True
+        return self.value <= self.must if self.lower_is_better else self.value >= self.must
+
+
+def fastest(
+    *contenders: Callable[[], object],
+    rounds: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
+    """The best time of each contender. They take turns, so that they meet the same conditions."""
+    best = [float("inf")] * len(contenders)
+    for _ in range(rounds):
+        for index, contender in enumerate(contenders):
+            start = clock()
+            contender()
+            best[index] = min(best[index], clock() - start)
+    return best
