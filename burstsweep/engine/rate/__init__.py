@@ -1,0 +1,1 @@
+"""Rate-based networks: one network and one optimiser, under any learning rule."""

@@ -1,0 +1,159 @@
+"""How one layer's units are wired to the next.
+
+Whatever the wiring, activities are (members, batch, units), weights are (members, rows, columns)
+and biases are (members, 1, rows). A rule therefore never sees the difference.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+
+class Projection(ABC):
+    """A linear map from the `below` units to the `above` units, without its weights."""
+
+    below: int
+    above: int
+
+    @property
+    @abstractmethod
+    def weight_shape(self) -> tuple[int, int]: ...
+
+    @property
+    def fan_in_plus_fan_out(self) -> int:
+        return sum(self.weight_shape)
+
+    @abstractmethod
+    def forward(self, weight: Tensor, bias: Tensor | None, below: Tensor) -> Tensor:
+        """W x + bias."""
+
+    @abstractmethod
+    def feed_back(self, weight: Tensor, above: Tensor) -> Tensor:
+        """Wᵀ y."""
+
+    @abstractmethod
+    def correlate(self, above: Tensor, below: Tensor) -> Tensor:
+        """y xᵀ in the shape of the weights, summed over the batch and over shared positions."""
+
+    def correlate_bias(self, above: Tensor) -> Tensor:
+        return above.reshape(len(above), -1, self.weight_shape[0]).sum(1, keepdim=True)
+
+    def plain_step(self, weight: Tensor, above: Tensor, below: Tensor, rate: Tensor) -> None:
+        """W ← W + rate ⟨y xᵀ⟩."""
+        weight.addcmul_(self.correlate(above, below), rate, value=1 / above.shape[1])
+
+    def momentum_step(
+        self, weight: Tensor, velocity: Tensor, above: Tensor, below: Tensor, sgd: "Sgd"
+    ) -> None:
+        """`Sgd.step` along ⟨y xᵀ⟩."""
+        sgd.step(weight, velocity, self.correlate(above, below), above.shape[1])
+
+
+@dataclass(frozen=True)
+class Sgd:
+    """m ← momentum·m + g and W ← W + lr·m − decay·W. Unlike torch's, decay is not times lr."""
+
+    lr: Tensor
+    momentum: Tensor
+    decay: Tensor
+
+    def step(self, weight: Tensor, velocity: Tensor, batch_sum: Tensor, batch_size: int) -> None:
+        velocity.mul_(self.momentum).add_(batch_sum, alpha=1 / batch_size)
+        self.move(weight, velocity)
+
+    def move(self, weight: Tensor, velocity: Tensor) -> None:
+        weight.addcmul_(weight, self.decay, value=-1).addcmul_(velocity, self.lr)
+
+
+@dataclass(frozen=True)
+class Dense(Projection):
+    below: int
+    above: int
+
+    @property
+    def weight_shape(self) -> tuple[int, int]:
+        return self.above, self.below
+
+    def forward(self, weight: Tensor, bias: Tensor | None, below: Tensor) -> Tensor:
+        if bias is None:
+            return torch.bmm(below, weight.mT)
+        return torch.baddbmm(bias, below, weight.mT)
+
+    def feed_back(self, weight: Tensor, above: Tensor) -> Tensor:
+        return torch.bmm(above, weight)
+
+    def correlate(self, above: Tensor, below: Tensor) -> Tensor:
+        return torch.bmm(above.mT, below)
+
+
+class Convolution(Projection):
+    """A convolution without padding. Units and kernels are flattened with channels last."""
+
+    def __init__(self, image: tuple[int, ...], channels: int, kernel: int, stride: int) -> None:
+        if len(image) != 3:
+            raise ValueError(
+                f"a convolution needs inputs of shape (height, width, channels), not {image}"
+            )
+        height, width, depth = image
+        if kernel > min(height, width):
+            raise ValueError(f"a kernel of {kernel} does not fit a {height} × {width} input")
+        self.image_below = image
+        self.image_above = (
+            (height - kernel) // stride + 1,
+            (width - kernel) // stride + 1,
+            channels,
+        )
+        self.kernel = (kernel, kernel, depth)
+        self.stride = stride
+        self.below = height * width * depth
+        self.above = self.image_above[0] * self.image_above[1] * channels
+
+    @property
+    def weight_shape(self) -> tuple[int, int]:
+        height, width, depth = self.kernel
+        return self.image_above[2], height * width * depth
+
+    @property
+    def fan_in_plus_fan_out(self) -> int:
+        height, width, depth = self.kernel
+        return height * width * (depth + self.image_above[2])
+
+    def forward(self, weight: Tensor, bias: Tensor | None, below: Tensor) -> Tensor:
+        images, kernels = _as_images(below, self.image_below), _as_images(weight, self.kernel)
+        return _as_units(
+            [
+                torch.conv2d(
+                    images[m], kernels[m], None if bias is None else bias[m, 0], self.stride
+                )
+                for m in range(len(weight))
+            ]
+        )
+
+    def feed_back(self, weight: Tensor, above: Tensor) -> Tensor:
+        images, kernels = _as_images(above, self.image_above), _as_images(weight, self.kernel)
+        # The rows and columns that the stride leaves over receive no feedback.
+        left_over = [(size - self.kernel[0]) % self.stride for size in self.image_below[:2]]
+        return _as_units(
+            [
+                torch.conv_transpose2d(image, kernel, stride=self.stride, output_padding=left_over)
+                for image, kernel in zip(images, kernels, strict=True)
+            ]
+        )
+
+    def correlate(self, above: Tensor, below: Tensor) -> Tensor:
+        height, width, depth = self.kernel
+        shape = (self.image_above[2], depth, height, width)
+        pairs = zip(
+            _as_images(below, self.image_below), _as_images(above, self.image_above), strict=True
+        )
+        return _as_units([torch.nn.grad.conv2d_weight(x, shape, y, self.stride) for x, y in pairs])
+
+
+def _as_images(units: Tensor, shape: tuple[int, ...]) -> Tensor:
+    return units.unflatten(2, shape).permute(0, 1, 4, 2, 3)
+
+
+def _as_units(images: list[Tensor]) -> Tensor:
+    return torch.stack([image.permute(0, 2, 3, 1).flatten(1) for image in images])

@@ -1,0 +1,60 @@
+"""Burstprop (Payeur, Guerguiev, Zenke, Richards and Naud, Nature Neuroscience, 2021).
+
+Two downward sweeps, without the teacher and with it (~). With h = 1 − e:
+
+    b_L = p_b e        b̃_L = p_b (1 + (t − e) h) e
+    f = −Y b⁺          f̃ = −Y b̃⁺          r = σ(f) e
+    u = f h − R r      b = σ(u) e          b̃ = σ(f̃ h − R r) e          d = b̃ − b
+    ΔR = recurrent_lr · Σ_batch u rᵀ
+
+Only dense layers have the recurrent weights R.
+"""
+
+import torch
+from pydantic import NonNegativeFloat
+from torch import Tensor
+
+from burstsweep.engine.rate.network import Network
+from burstsweep.engine.rate.projections import Dense
+from burstsweep.engine.rate.rule import Activity, ByLayer, Credit, Rule
+from burstsweep.engine.rate.settings import Probability, RateSettings
+from burstsweep.engine.rate.synapses import Change
+
+
+class BurstpropSettings(RateSettings):
+    p_baseline: Probability = 0.2
+    recurrent_scale: NonNegativeFloat = 1.3e-4
+    recurrent_lr: NonNegativeFloat = 2.6e-4
+
+
+class Burstprop(Rule):
+    name = "burstprop"
+    Settings = BurstpropSettings
+    decays_biases = False
+
+    def connect(self, net: Network) -> dict[str, ByLayer]:
+        scale = net.settings.recurrent_scale
+        sizes = {l: net.size(l) for l in net.hidden if net.is_dense(l)}
+        return {"R": {l: net.random(f"R{l}", Dense(n, n), scale) for l, n in sizes.items()}}
+
+    def credit(self, net: Network, activity: Activity, target: Tensor) -> Credit:
+        s, e, L, R = net.settings, activity.e, net.top, net["R"]
+        summed_rate = s.recurrent_lr * target.shape[1]
+
+        b = s.p_baseline * e[L]
+        d = {L: b * (target - e[L]) * (1 - e[L])}
+        b_taught = b + d[L]
+        u, changes = {}, []
+        for l in net.hidden:
+            f, f_taught = -net.Y[l] @ b, -net.Y[l] @ b_taught
+            h = 1 - e[l]
+            u[l], u_taught = f * h, f_taught * h
+            if l in R:
+                r = torch.sigmoid(f) * e[l]
+                inhibition = R[l] @ r
+                u[l] -= inhibition
+                u_taught -= inhibition
+                changes.append(Change(R[l], summed_rate, post=u[l], pre=r))
+            b, b_taught = torch.sigmoid(u[l]) * e[l], torch.sigmoid(u_taught) * e[l]
+            d[l] = b_taught - b
+        return Credit(d, changes, apical=u)

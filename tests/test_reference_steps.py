@@ -1,0 +1,73 @@
+"""Replays steps whose results come from the implementation of Greedy et al. (2022)."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+import torch
+
+from burstsweep.engine.rate.diagnostics import diagnose
+from burstsweep.engine.rate.network import Network
+from burstsweep.engine.rate.projections import Dense
+from burstsweep.engine.rate.rules import BUILT_IN
+
+FILES = sorted((Path(__file__).parent / "reference_steps").glob("*.json"))
+BIAS_OF = {"bias": "W", "a": "A"}
+
+
+def stacked(rows):
+    return torch.tensor(rows, dtype=torch.float64).unsqueeze(0)
+
+
+def synapses_called(net, name):
+    """Including those that a tied mode derives from others and does not store."""
+    if name == "Y":
+        return net.Y
+    if name == "Q":
+        return net.rule.alignments(net)["q_y_angle"][0]
+    if name in "AP" and net.settings.interneurons == "tied":
+        return net.Y if name == "P" else {l: net.W[l + 1] for l in net.hidden}
+    return net[name]
+
+
+def in_the_papers_layout(net, name, layer):
+    synapses = synapses_called(net, BIAS_OF.get(name, name))[layer]
+    if name in BIAS_OF:
+        return synapses.bias[:, 0]
+    return synapses.values().mT if synapses.downward else synapses.values()
+
+
+def entries(weights):
+    for name, layers in weights.items():
+        for layer, values in enumerate(layers, 1):
+            yield name, layer, stacked(values)
+
+
+def test_there_are_reference_files():
+    assert FILES
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_the_engine_reaches_the_reference_weights_and_angles(path):
+    problem = json.loads(path.read_text())
+    rule = BUILT_IN[problem["rule"]]
+    settings = rule.Settings(rule=rule.name, feedback=problem["feedback"], **problem["settings"])
+    layers = [Dense(below, above) for below, above in pairwise(problem["sizes"])]
+    net = Network(rule(), [settings], layers, dtype=torch.float64)
+    stored = {name.split(".")[0] for name, _ in net.tensors()}
+    for name, layer, values in entries(problem["before"]):
+        if BIAS_OF.get(name, name) in stored:
+            in_the_papers_layout(net, name, layer).copy_(values)
+
+    for batch in problem["batches"]:
+        inputs, targets = stacked(batch["inputs"]), stacked(batch["targets"])
+        found = diagnose(net, inputs, targets)
+        for angle in {"angle_to_backprop", "angle_to_feedback_alignment"} & batch.keys():
+            assert found[angle].item() == pytest.approx(batch[angle], abs=1e-6)
+        net.step(inputs, targets)
+
+    for name, layer, values in entries(problem["after"]):
+        reached = in_the_papers_layout(net, name, layer)
+        assert reached.shape == values.shape
+        assert (reached - values).abs().max() <= 1e-10, f"{name} of layer {layer}"
