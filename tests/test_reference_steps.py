@@ -48,8 +48,10 @@ def test_there_are_reference_files():
     assert FILES
 
 
+@pytest.mark.parametrize("kernels", ["1", "0"], ids=["kernels", "plain"])
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_the_engine_reaches_the_reference_weights_and_angles(path):
+def test_the_engine_reaches_the_reference_weights_and_angles(path, kernels, monkeypatch):
+    monkeypatch.setenv("BURSTSWEEP_KERNELS", kernels)
     problem = json.loads(path.read_text())
     rule = BUILT_IN[problem["rule"]]
     settings = rule.Settings(rule=rule.name, feedback=problem["feedback"], **problem["settings"])

@@ -7,6 +7,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from burstsweep.engine.rate.kernels import tuned
 from burstsweep.engine.rate.projections import Convolution, Dense, Projection, Sgd
 from burstsweep.engine.rate.rule import Activity, ByLayer, Rule
 from burstsweep.engine.rate.settings import RateSettings, StackSettings
@@ -89,7 +90,8 @@ class Network:
             torch.randn(projection.weight_shape, generator=stream(seed, name))
             for seed in self.seeds
         ]
-        return Synapses(projection, torch.stack(draws).to(self.device, self.dtype) * scale)
+        weight = torch.stack(draws).to(self.device, self.dtype) * scale
+        return Synapses(tuned(projection, self.device), weight)
 
     def _xavier(self, layer: int, projection: Projection) -> Synapses:
         # The output layer has a name of its own, so that networks of any depth share it.
@@ -138,7 +140,10 @@ class Network:
 
     def _mirror_steps(self) -> None:
         """Kolen and Pollack (1994): Y takes −(ΔW⁺)ᵀ and the same decay, so it nears −W⁺ᵀ."""
-        for weights, share in [(self.Y, 1.0), *self.rule.shares_of_y(self)]:
+        for weights, share in [
+            (self.Y, torch.ones_like(self._sgd.lr)),
+            *self.rule.shares_of_y(self),
+        ]:
             mirrored = replace(self._sgd, lr=self._sgd.lr * -share)
             for l, synapses in weights.items():
                 mirrored.move(synapses.weight, self._velocity[l + 1].weight)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.grad import conv2d_weight
 
 
 class Projection(ABC):
@@ -36,6 +37,12 @@ class Projection(ABC):
     @abstractmethod
     def correlate(self, above: Tensor, below: Tensor) -> Tensor:
         """y xᵀ in the shape of the weights, summed over the batch and over shared positions."""
+
+    def feed_back_difference(
+        self, weight: Tensor, other: Tensor, share: Tensor, above: Tensor
+    ) -> Tensor:
+        """(W − share·other)ᵀ y."""
+        return self.feed_back(torch.addcmul(weight, other, share, value=-1), above)
 
     def correlate_bias(self, above: Tensor) -> Tensor:
         return above.reshape(len(above), -1, self.weight_shape[0]).sum(1, keepdim=True)
@@ -148,7 +155,7 @@ class Convolution(Projection):
         pairs = zip(
             _as_images(below, self.image_below), _as_images(above, self.image_above), strict=True
         )
-        return _as_units([torch.nn.grad.conv2d_weight(x, shape, y, self.stride) for x, y in pairs])
+        return _as_units([conv2d_weight(x, shape, y, self.stride) for x, y in pairs])
 
 
 def _as_images(units: Tensor, shape: tuple[int, ...]) -> Tensor:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from burstsweep.engine.rate.projections import Projection
@@ -13,7 +12,8 @@ class Synapses:
     """A projection with its weights.
 
     `weight` always lies as the projection's upward matrix, so feedback synapses, which point
-    `downward`, hold the transpose of the paper's matrix. Transposes and multiples are views.
+    `downward`, hold the transpose of the paper's matrix. Transposes, multiples and
+    differences are views, which stand for `gain * (weight - minus)` and copy nothing.
     """
 
     projection: Projection
@@ -21,22 +21,28 @@ class Synapses:
     bias: Tensor | None = None
     downward: bool = False
     gain: Tensor | float | None = None
+    minus: "Synapses | None" = None
 
     def __matmul__(self, rates: Tensor) -> Tensor:
         """What the synapses deliver, with their bias if they have one."""
-        if self.downward:
-            drive = self.projection.feed_back(self.weight, rates)
+        projection, minus = self.projection, self.minus
+        if not self.downward:
+            drive = projection.forward(self._before_gain(), self.bias, rates)
+        elif minus is not None and minus.minus is None and isinstance(minus.gain, Tensor):
+            drive = projection.feed_back_difference(self.weight, minus.weight, minus.gain, rates)
         else:
-            drive = self.projection.forward(self.weight, self.bias, rates)
+            drive = projection.feed_back(self._before_gain(), rates)
         return drive if self.gain is None else drive.mul_(self.gain)
 
     @property
     def T(self) -> "Synapses":
-        return Synapses(self.projection, self.weight, None, not self.downward, self.gain)
+        return Synapses(
+            self.projection, self.weight, None, not self.downward, self.gain, self.minus
+        )
 
     def __mul__(self, factor: Tensor | float) -> "Synapses":
         gain = factor if self.gain is None else self.gain * factor
-        return Synapses(self.projection, self.weight, self.bias, self.downward, gain)
+        return Synapses(self.projection, self.weight, self.bias, self.downward, gain, self.minus)
 
     __rmul__ = __mul__
 
@@ -47,14 +53,13 @@ class Synapses:
         return Synapses(self.projection, self.values() + other.values(), None, self.downward)
 
     def __sub__(self, other: "Synapses") -> "Synapses":
-        if isinstance(other.gain, Tensor):
-            weight = torch.addcmul(self.values(), other.weight, other.gain, value=-1)
-        else:
-            weight = self.values() - other.values()
-        return Synapses(self.projection, weight, None, self.downward)
+        return Synapses(self.projection, self.values(), None, self.downward, minus=other)
 
     def values(self) -> Tensor:
-        return self.weight if self.gain is None else self.weight * self.gain
+        return self._before_gain() if self.gain is None else self._before_gain() * self.gain
+
+    def _before_gain(self) -> Tensor:
+        return self.weight if self.minus is None else self.weight - self.minus.values()
 
     def copy(self) -> "Synapses":
         """Synapses that start equal to these and go their own way."""
@@ -73,7 +78,7 @@ class Change:
 
     def apply(self) -> None:
         target = self.synapses
-        if target.gain is not None:
+        if target.gain is not None or target.minus is not None:
             raise ValueError("these synapses are a view of others; let a .copy() of them learn")
         above, below = (self.pre, self.post) if target.downward else (self.post, self.pre)
         target.projection.plain_step(target.weight, above, below, self.rate)

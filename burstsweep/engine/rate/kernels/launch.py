@@ -1,0 +1,43 @@
+"""Compiles a kernel when it is first needed, and calls it."""
+
+import ctypes
+import struct
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import torch
+
+from burstsweep.engine.rate.kernels.jobs import Address
+
+_local = threading.local()
+
+
+def scratch(rows: int, columns: int) -> Address:
+    """Room for a matrix of this size, rounded up to whole tiles. Valid until the next call."""
+    size = (rows + 32) * (columns + 32)
+    if size > getattr(_local, "size", 0):
+        _local.size, _local.buffer = size, torch.empty(size, dtype=torch.float64, device="cpu")
+    return _local.buffer.data_ptr()
+
+
+def launch(name: str, job: tuple[int, ...], dtype: torch.dtype) -> None:
+    kernel, pack = _compiled(name, type(job), dtype)
+    kernel(pack(*job))
+
+
+@cache
+def _compiled(name: str, job: Any, dtype: torch.dtype) -> tuple[Any, Callable[..., bytes]]:
+    # Importing numba takes half a second, which a process that never trains should not pay.
+    from numba import cfunc, types
+
+    from burstsweep.engine.rate.kernels import loops
+
+    pointer = types.CPointer(types.float32 if dtype == torch.float32 else types.float64)
+    fields = [pointer if kind == Address else types.int64 for kind in job.__annotations__.values()]
+    signature = types.void(types.CPointer(types.NamedTuple(fields, job)))
+    compiled = cfunc(signature, cache=True, error_model="numpy")(getattr(loops, name))
+    kernel = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(compiled.address)
+    kernel.owner = compiled  # type: ignore[attr-defined]
+    return kernel, struct.Struct(f"{len(fields)}q").pack
