@@ -2,7 +2,10 @@
 
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic_core import PydanticCustomError
+
+from burstsweep.errors import did_you_mean
 
 
 class Schema(BaseModel):
@@ -10,15 +13,28 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        fields = {name.lower(): name for name in cls.model_fields}
+        for key in given:
+            if str(key).lower() not in fields and cls.model_config["extra"] == "forbid":
+                context = {"key": key, "hint": did_you_mean(key, cls.model_fields)}
+                raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
+        return {fields.get(str(key).lower(), str(key)): value for key, value in given.items()}
+
     @field_validator("*", mode="before")
     @classmethod
     def _read_as_meant(cls, value: Any, info: ValidationInfo) -> Any:
         annotation = cls.model_fields[str(info.field_name)].annotation
         options = (annotation, *get_args(annotation))
-        if isinstance(value, bool) and (int in options or float in options):
+        if get_origin(annotation) in (list, tuple):
+            return value if isinstance(value, list | tuple) else [value]
+        kinds = [get_args(o)[0] if hasattr(o, "__metadata__") else o for o in options]
+        if isinstance(value, bool) and (int in kinds or float in kinds):
             raise ValueError("should be a number")
         if isinstance(value, str) and any(get_origin(option) is Literal for option in options):
             return value.strip().lower()
-        if get_origin(annotation) in (list, tuple) and not isinstance(value, list | tuple):
-            return [value]
         return value

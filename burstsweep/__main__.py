@@ -1,0 +1,3 @@
+from burstsweep.cli import main
+
+main()

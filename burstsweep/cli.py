@@ -1,0 +1,45 @@
+"""The `burstsweep` command."""
+
+import sys
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from burstsweep import train
+from burstsweep.console import console, show_notices
+from burstsweep.errors import BurstsweepError, InputError, Interrupted
+from burstsweep.interrupts import interrupt, on_stop_signal
+
+COMMANDS = {
+    "train": train.command,
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="burstsweep",
+        help="Hyperparameter search and ablation for biologically plausible learning.",
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for position, (name, command) in enumerate(COMMANDS.items()):
+        app.command(command, name=name, sort_key=position)
+    return app
+
+
+def main(*command: str) -> NoReturn:
+    """Runs `command`, if given, with the process's arguments."""
+    show_notices()
+    on_stop_signal(interrupt)
+    try:
+        status = build_app()([*command, *sys.argv[1:]], exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        console.print(f"Error: {error} See --help.", style="red")
+        status = InputError.exit_status
+    except BurstsweepError as error:
+        console.print(f"Error: {error}", style="red")
+        status = error.exit_status
+    except Interrupted as stop:
+        console.print(f"Stopped by {stop}. Run the same command again to continue.")
+        status = stop.exit_status
+    sys.exit(status or 0)

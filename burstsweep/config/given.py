@@ -1,0 +1,71 @@
+"""Settings as they were given, each with its place, for error messages."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from burstsweep.config.document import Document
+from burstsweep.config.yaml_file import parse_value
+from burstsweep.errors import InputError
+
+OVERRIDE = "override"
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """An `optional` value, such as a preset's, is passed over by a model that lacks the setting."""
+
+    value: Any
+    where: str
+    optional: bool = False
+
+
+Layer = dict[str, Given]
+"""Settings from one source. Later layers win."""
+
+
+def make_layer(
+    values: Mapping[str, Any], where: Callable[[str], str], folder: Path, *, optional: bool = False
+) -> Layer:
+    """Relative paths count from `folder`."""
+    return {
+        name.lower(): Given(_anchored(name.lower(), value, folder), where(name), optional)
+        for name, value in values.items()
+    }
+
+
+def layer_in(document: Document, *keys: str, values: Mapping[str, Any]) -> Layer:
+    return make_layer(values, lambda name: document.where(*keys, name), document.path.parent)
+
+
+def override_layer(overrides: Mapping[str, Any]) -> Layer:
+    return make_layer(overrides, lambda name: OVERRIDE, Path.cwd())
+
+
+def _anchored(name: str, value: Any, folder: Path) -> Any:
+    """Workers run in other folders, so paths become absolute here."""
+    from burstsweep.data.sources import known_name
+
+    if name not in ("rule", "dataset") or not isinstance(value, str | Path) or not value:
+        return value
+    path = folder / Path(value).expanduser()
+    if name == "rule":
+        is_path = path.suffix.lower() == ".py"
+    else:
+        is_path = not known_name(str(value)) and path.exists()
+    return str(path.resolve()) if is_path else str(value)
+
+
+def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    for word in words:
+        name, equals, text = word.partition("=")
+        name = name.strip().lower()
+        if not (name and equals and text.strip()):
+            raise InputError(f"{word!r} is not an override. Write key=value, as in epochs=3.")
+        if name in overrides:
+            raise InputError(f"{name} is given twice")
+        is_path = name in ("rule", "dataset") and not text.startswith("[")
+        overrides[name] = text if is_path else parse_value(text, f"{OVERRIDE} {name}")
+    return overrides

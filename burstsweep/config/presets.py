@@ -1,0 +1,40 @@
+"""Presets: named sets of settings. A file of settings for `train` has the same form."""
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+
+from burstsweep.config.document import Document
+from burstsweep.config.given import Layer, layer_in
+from burstsweep.config.shipped import PACKAGE, as_file
+from burstsweep.config.yaml_file import read_yaml
+from burstsweep.errors import InputError, did_you_mean
+
+
+@functools.cache
+def presets() -> dict[str, Document]:
+    files = [read_yaml(path) for path in sorted((PACKAGE / "presets").glob("*.yaml"))]
+    return {name: file.child(name) for file in files for name in file.data}
+
+
+def preset_layer(name: object, scale: str | None, where: str) -> Layer:
+    preset = presets().get(str(name).lower())
+    if preset is None:
+        raise InputError(f"{where}: unknown preset {name!r}. {did_you_mean(name, presets())}")
+    layer = _settings_in(preset, scale)
+    return {setting: replace(given, optional=True) for setting, given in layer.items()}
+
+
+def run_layer(preset_or_file: str | Path, scale: str | None) -> Layer:
+    """The settings that `train` starts from."""
+    if path := as_file(preset_or_file):
+        return _settings_in(read_yaml(path), scale)
+    return preset_layer(preset_or_file, scale, "train")
+
+
+def _settings_in(document: Document, scale: str | None) -> Layer:
+    document = document.at_scale(scale)
+    layer = layer_in(document, values=document.data)
+    layer.pop("description", None)
+    parent = layer.pop("preset", None)
+    return preset_layer(parent.value, scale, parent.where) | layer if parent else layer

@@ -1,0 +1,62 @@
+"""A data set on a device, served as float batches with a member axis."""
+
+import warnings
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from burstsweep.data.dataset import Split
+
+IMAGENET_MEAN = (0.485, 0.456, 0.406)
+IMAGENET_DEVIATION = (0.229, 0.224, 0.225)
+CROP_PADDING = 4
+
+
+def as_tensor(array: np.ndarray, device: torch.device) -> Tensor:
+    with warnings.catch_warnings():
+        # Shared memory is read-only, and nothing here writes to it.
+        warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+        return torch.from_numpy(array).to(device)
+
+
+class Examples:
+    """Pixels stay uint8, a quarter of the memory, and become floats a batch at a time."""
+
+    def __init__(self, split: Split, classes: int, normalise: bool, device: torch.device) -> None:
+        self.inputs = as_tensor(split.inputs, device)
+        self.labels = as_tensor(split.labels, device)
+        self._one_hot = torch.eye(classes, device=device)
+        self._moments = (
+            torch.tensor([IMAGENET_MEAN, IMAGENET_DEVIATION]).to(device) if normalise else None
+        )
+
+    def batch(self, rows: Tensor, jitter: Tensor | None = None) -> Tensor:
+        """The inputs of `rows`, which is (members, batch), augmented by any `jitter`."""
+        inputs = self.inputs.index_select(0, rows.flatten())
+        if jitter is not None:
+            inputs = crop_and_flip(inputs, jitter.flatten(0, 1))
+        if inputs.dtype == torch.uint8:
+            inputs = inputs.float().div_(255)
+        if self._moments is not None:
+            inputs = inputs.sub_(self._moments[0]).div_(self._moments[1])
+        return inputs.view(*rows.shape, -1)
+
+    def targets(self, rows: Tensor) -> Tensor:
+        return self._one_hot[self.labels[rows]]
+
+
+def draw_jitter(count: int, generator: torch.Generator) -> Tensor:
+    """For each of `count` images: the top and left edges of its crop, and whether it is flipped."""
+    corners = torch.randint(2 * CROP_PADDING + 1, (count, 2), generator=generator)
+    return torch.cat([corners, torch.randint(2, (count, 1), generator=generator)], dim=1)
+
+
+def crop_and_flip(images: Tensor, jitter: Tensor) -> Tensor:
+    """Pads (count, height, width, channels) images with black and crops them back, in one gather."""
+    count, height, width, _ = images.shape
+    padded = torch.nn.functional.pad(images, (0, 0, *[CROP_PADDING] * 4))
+    top, left, flipped = jitter.unsqueeze(2).unbind(1)
+    image, rows, columns = (torch.arange(n, device=images.device) for n in (count, height, width))
+    columns = torch.where(flipped.bool(), columns.flip(0), columns)
+    return padded[image.view(-1, 1, 1), (top + rows).unsqueeze(2), (left + columns).unsqueeze(1)]

@@ -1,0 +1,37 @@
+"""The failures that burstsweep explains in a sentence instead of a traceback."""
+
+import difflib
+import signal
+from collections.abc import Iterable
+
+
+class BurstsweepError(Exception):
+    """The message names the cause and, where there is one, the fix."""
+
+    exit_status = 1
+
+
+class InputError(BurstsweepError, ValueError):
+    """A name, setting, file or data set cannot be used as given."""
+
+    exit_status = 2
+
+
+class StorageError(BurstsweepError):
+    """The results folder cannot be written. What it already held is intact."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal asked for a stop."""
+
+    def __init__(self, signum: int = signal.SIGINT) -> None:
+        super().__init__(signal.Signals(signum).name)
+        self.exit_status = 128 + signum
+
+
+def did_you_mean(word: object, options: Iterable[object]) -> str:
+    """A sentence to append to an error: the nearest option, or else all of them."""
+    known = {str(option).lower(): str(option) for option in options}
+    for match in difflib.get_close_matches(str(word).lower(), known, n=1, cutoff=0.65):
+        return f"Did you mean {known[match]!r}?"
+    return f"Choose from: {', '.join(sorted(known.values()))}." if known else ""

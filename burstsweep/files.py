@@ -1,0 +1,56 @@
+"""Writing files so that a reader sees the old content or the new, whatever happens."""
+
+import contextlib
+import errno
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from burstsweep.errors import StorageError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+UNFINISHED = ".*.tmp"
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explains a failure to write to `path`."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space (`burstsweep prune` can)" if full else "Put that right"
+        raise StorageError(
+            f"Cannot write {path}: {error.strerror or error}. Nothing stored is harmed. "
+            f"{fix} and run the same command again."
+        ) from None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    unfinished = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with unfinished.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=1, allow_nan=False).encode() + b"\n")
+
+
+def write_parquet(path: Path, frame: "pl.DataFrame") -> None:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, statistics=False)
+    write_atomically(path, buffer.getvalue())

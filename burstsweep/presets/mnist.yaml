@@ -1,0 +1,74 @@
+# Greedy et al. (2022), the table of MNIST hyperparameters: 784-500-500-500-500-10, random feedback.
+# The paper's values learn slowly in the narrow nets of `quick`, which therefore has its own: the
+# winners of `burstsweep tune mnist_depth`.
+
+mnist_ann:
+  description: Feedback alignment, or backprop with feedback=symmetric
+  rule: ann
+  epochs: 200
+  lr: 0.201
+  y_scale: 1.49
+  momentum: 0.474
+  weight_decay: 1.09e-9
+  scales:
+    standard: &standard {epochs: 30}
+    quick:
+      <<: &quick {dataset: mnist_sample, width: 64, epochs: 10}
+
+mnist_burstccn:
+  description: BurstCCN with plastic Q
+  rule: burstccn
+  epochs: 200
+  lr: 0.0246
+  y_scale: 0.638
+  momentum: 0.836
+  weight_decay: 4.01e-10
+  q_lr: 3.5e-5
+  scales:
+    standard: *standard
+    quick:
+      <<: *quick
+
+mnist_burstccn_tied:
+  description: BurstCCN with Q tied to Y, the paper's "Q-Y sym"
+  preset: mnist_burstccn
+  q: tied
+
+mnist_burstprop:
+  description: Burstprop, with its two phases
+  rule: burstprop
+  epochs: 200
+  lr: 0.481
+  y_scale: 1.71
+  momentum: 0.347
+  weight_decay: 7.59e-6
+  p_baseline: 0.2
+  recurrent_scale: 1.3e-4
+  recurrent_lr: 2.6e-4
+  scales:
+    standard: *standard
+    quick:
+      <<: *quick
+
+# The paper gives no lambdas. 0.1 is the default of its authors' program.
+mnist_edn:
+  description: Error-encoding dendritic network with plastic interneurons
+  rule: edn
+  epochs: 200
+  lr: 0.00578
+  y_scale: 2.6
+  momentum: 0.198
+  weight_decay: 2.01e-7
+  interneuron_lr_ratio: 0.643
+  lambda_output: 0.1
+  lambda_interneuron: 0.1
+  lambda_hidden: 0.1
+  scales:
+    standard: *standard
+    quick:
+      <<: *quick
+
+mnist_edn_tied:
+  description: Error-encoding dendritic network with tied interneurons
+  preset: mnist_edn
+  interneurons: tied

@@ -1,0 +1,126 @@
+"""A stack of rate-based networks meets its data: epochs, errors and angles."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor
+
+from burstsweep.data.batches import Examples, as_tensor, draw_jitter
+from burstsweep.data.dataset import Dataset
+from burstsweep.engine.rate.diagnostics import diagnose
+from burstsweep.engine.rate.network import Network, architecture
+from burstsweep.engine.rate.rule import Rule
+from burstsweep.engine.rate.settings import RateSettings
+from burstsweep.engine.simulation import Metrics, Table
+from burstsweep.engine.streams import stream
+from burstsweep.runs.cuda_graph import GraphedStep
+
+EVALUATION_BATCH = 250
+REALIGNMENT_NOISE = 0.1
+
+
+class RateStack:
+    def __init__(
+        self, rule: Rule, members: Sequence[RateSettings], dataset: Dataset, device: torch.device
+    ) -> None:
+        self._settings = s = members[0]
+        layers = architecture(s, dataset.input_shape, dataset.classes)
+        self.net = Network(rule, members, layers, device=device)
+        graphed = device.type == "cuda" and os.environ.get("BURSTSWEEP_CUDA_GRAPHS") == "1"
+        self._step = GraphedStep(self.net) if graphed else self.net.step
+
+        normalise = s.normalise == "imagenet"
+        self._train = Examples(dataset.train, dataset.classes, normalise, device)
+        if s.evaluate_on == "validation":
+            # The test set is not even loaded.
+            train_rows, held_out_rows = dataset.validation_split()
+            self._train_rows = torch.from_numpy(train_rows)
+            self._held_out, self._held_out_rows = self._train, as_tensor(held_out_rows, device)
+        else:
+            self._train_rows = torch.arange(len(dataset.train))
+            self._held_out = Examples(dataset.test, dataset.classes, normalise, device)
+            self._held_out_rows = torch.arange(len(dataset.test), device=device)
+        self._train_scores: dict[str, Tensor] = {}
+
+    def train_epoch(self, epoch: int) -> None:
+        s = self.net.settings
+        if s.realign and epoch == 1:
+            self._realign(0)
+        rows = self._shuffled("order", epoch)
+        targets = self._train.targets(rows)
+        outputs = torch.empty_like(targets)
+        deviation = s.input_noise if s.is_on("input_noise") else None
+        for span, inputs, noise in self._batches(rows, deviation, "train", epoch):
+            outputs[:, span] = self._step(inputs, targets[:, span].contiguous(), noise)
+        self._train_scores = _scores("train", outputs, targets)
+        if s.realign:
+            self._realign(epoch)
+
+    def _realign(self, epoch: int) -> None:
+        rows = self._shuffled("realignment order", epoch)[:, : len(self._train_rows) // 2]
+        for _, inputs, noise in self._batches(rows, REALIGNMENT_NOISE, "realignment", epoch):
+            self.net.realign(inputs, noise)
+
+    def _shuffled(self, *name: str | int) -> Tensor:
+        """Each member's own order of the training rows. Drawn on the CPU, so alike on any device."""
+        count = len(self._train_rows)
+        orders = [torch.randperm(count, generator=stream(seed, *name)) for seed in self.net.seeds]
+        return self._train_rows[torch.stack(orders)].to(self.net.device)
+
+    def _batches(
+        self, rows: Tensor, deviation: Tensor | float | None, *name: str | int
+    ) -> Iterator[tuple[slice, Tensor, list[Tensor]]]:
+        net, count, size = self.net, rows.shape[1], self._settings.batch_size
+        jitter = None
+        if self._settings.augment:
+            drawn = [draw_jitter(count, stream(seed, "jitter", *name)) for seed in net.seeds]
+            jitter = torch.stack(drawn).to(net.device)
+        noise_streams = [stream(seed, "noise", *name, device=net.device) for seed in net.seeds]
+
+        def noise(shape: tuple[int, int]) -> Tensor:
+            draws = [torch.randn(shape, generator=g, device=net.device) for g in noise_streams]
+            return torch.stack(draws).mul_(deviation)  # type: ignore[arg-type]
+
+        noisy_layers = () if deviation is None else range(net.top)
+        for start in range(0, count, size):
+            span = slice(start, start + size)
+            inputs = self._train.batch(rows[:, span], None if jitter is None else jitter[:, span])
+            yield span, inputs, [noise((inputs.shape[1], net.size(l))) for l in noisy_layers]
+
+    def measure(self, epoch: int) -> list[Metrics]:
+        columns = self.evaluate() | self._train_scores | self.diagnose(epoch)
+        rows = torch.stack([column.double() for column in columns.values()], dim=1).tolist()
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def evaluate(self) -> dict[str, Tensor]:
+        net, examples = self.net, self._held_out
+        rows = self._held_out_rows.unsqueeze(0)
+        outputs = [
+            net.forward(examples.batch(chunk).expand(len(net.seeds), -1, -1)).e[net.top]
+            for chunk in rows.split(EVALUATION_BATCH, dim=1)
+        ]
+        return _scores(self._settings.evaluate_on, torch.cat(outputs, 1), examples.targets(rows))
+
+    def diagnose(self, epoch: int) -> dict[str, Tensor]:
+        rows = self._shuffled("probe", epoch)[:, : self._settings.batch_size]
+        return diagnose(self.net, self._train.batch(rows), self._train.targets(rows))
+
+    def record(self, member: int, epoch: int) -> dict[str, Table]:
+        return {}
+
+    def state(self, member: int) -> dict[str, Tensor]:
+        return {name: tensor[member] for name, tensor in self.net.tensors()}
+
+    def load(self, member: int, state: dict[str, Tensor]) -> None:
+        for name, tensor in self.state(member).items():
+            tensor.copy_(state[name])
+
+
+def _scores(split: str, outputs: Tensor, targets: Tensor) -> dict[str, Tensor]:
+    """The error in percent, and the mean of ½‖t − e‖²."""
+    wrong = outputs.argmax(2) != targets.argmax(2)
+    return {
+        f"{split}_error": wrong.sum(1).double() * 100 / wrong.shape[1],
+        f"{split}_loss": (outputs - targets).square_().sum(2).double().mean(1) / 2,
+    }

@@ -1,0 +1,166 @@
+"""The files of one run."""
+
+import contextlib
+import json
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import polars as pl
+import safetensors.numpy
+from safetensors import SafetensorError, safe_open
+
+from burstsweep.files import UNFINISHED, write_atomically, write_json, write_parquet, writing
+
+log = logging.getLogger(__name__)
+
+Row = dict[str, Any]
+History = list[Row]
+"""A row of metrics for each epoch from 0, the untrained model. A diverged row is the last."""
+
+
+def covers(history: History, epochs: int) -> bool:
+    """Whether nothing is left to train on the way to `epochs`."""
+    return len(history) > epochs or (bool(history) and history[-1]["diverged"])
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A state with the history that led to it, so that the two can never disagree."""
+
+    history: History
+    state: dict[str, np.ndarray]
+
+
+class RunFolder:
+    """Anyone may read at any time. Writers hold `lock`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._metrics = path / "metrics.parquet"
+        self._checkpoint = path / "state.safetensors"
+        self._description = path / "run.json"
+        self._error = path / "error.json"
+
+    @contextlib.contextmanager
+    def lock(self) -> Iterator[None]:
+        """Raises `filelock.Timeout` if held elsewhere. The system frees a dead process's lock."""
+        lock = filelock.FileLock(self.path / ".lock", blocking=False, thread_local=False)
+        with writing(self.path), contextlib.suppress(filelock.Timeout):
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        if not lock.is_locked:
+            raise filelock.Timeout(lock.lock_file)
+        try:
+            for leftover in self.path.rglob(UNFINISHED):
+                leftover.unlink(missing_ok=True)
+            yield
+        finally:
+            lock.release()
+
+    def metrics(self) -> pl.DataFrame | None:
+        return self._read_table(self._metrics)
+
+    def history(self) -> History:
+        metrics = self.metrics()
+        return [] if metrics is None else metrics.to_dicts()
+
+    def write_history(self, history: History) -> None:
+        schema = {name: pl.Float64 for row in history for name in row}
+        schema |= {"epoch": pl.Int64, "diverged": pl.Boolean}  # type: ignore[dict-item]
+        write_parquet(self._metrics, pl.DataFrame(history, schema))
+        self._error.unlink(missing_ok=True)
+
+    def checkpoint(self) -> Checkpoint | None:
+        try:
+            with safe_open(self._checkpoint, "numpy") as file:
+                names = file.keys()
+                state = {name: file.get_tensor(name) for name in names}
+                return Checkpoint(json.loads(file.metadata()["history"]), state)
+        except FileNotFoundError:
+            return None
+        except (SafetensorError, ValueError) as error:
+            log.warning(
+                "%s is truncated or damaged (%s). This run trains again from its start.",
+                self._checkpoint,
+                error,
+            )
+            self._checkpoint.unlink()
+            return None
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        metadata = {"history": json.dumps(checkpoint.history)}
+        write_atomically(self._checkpoint, safetensors.numpy.save(checkpoint.state, metadata))
+
+    def checkpoint_bytes(self) -> int:
+        try:
+            return self._checkpoint.stat().st_size
+        except FileNotFoundError:
+            return 0
+
+    def drop_checkpoint(self) -> int:
+        """Returns the bytes freed: none if the run is being trained."""
+        if size := self.checkpoint_bytes():
+            with contextlib.suppress(filelock.Timeout), self.lock():
+                self._checkpoint.unlink(missing_ok=True)
+                return size
+        return 0
+
+    def description(self) -> dict[str, Any] | None:
+        return _read_json(self._description)
+
+    def describe(self, description: dict[str, Any], provenance: dict[str, Any]) -> None:
+        """Adds to the provenance, which has an entry for each time that training began."""
+        earlier = (self.description() or {}).get("provenance", [])
+        write_json(self._description, description | {"provenance": [*earlier, provenance]})
+
+    def error(self) -> str | None:
+        return (_read_json(self._error) or {}).get("error")
+
+    def write_error(self, error: str) -> None:
+        write_json(self._error, {"error": error})
+
+    def recordings(self, name: str, epochs: int) -> list[pl.DataFrame]:
+        """The table `name` as first recorded, and as last recorded up to `epochs`."""
+        paths = {
+            int(path.parent.name): path for path in self.path.glob(f"recordings/*/{name}.parquet")
+        }
+        wanted = sorted(
+            {0, max((epoch for epoch in paths if epoch <= epochs), default=0)} & {*paths}
+        )
+        tables = {epoch: self._read_table(paths[epoch]) for epoch in wanted}
+        return [
+            t.with_columns(epoch=pl.lit(e, pl.Int64)) for e, t in tables.items() if t is not None
+        ]
+
+    def recording_names(self) -> set[str]:
+        return {path.stem for path in self.path.glob("recordings/*/*.parquet")}
+
+    def write_recordings(self, epoch: int, tables: dict[str, dict[str, np.ndarray]]) -> None:
+        for name, columns in tables.items():
+            path = self.path / "recordings" / str(epoch) / f"{name}.parquet"
+            write_parquet(path, pl.DataFrame(columns))
+
+    @staticmethod
+    def _read_table(path: Path) -> pl.DataFrame | None:
+        try:
+            return pl.read_parquet(path.read_bytes(), parallel="none")
+        except FileNotFoundError:
+            return None
+        except (pl.exceptions.PolarsError, OSError):
+            log.warning("%s is truncated or damaged. It counts as missing until rebuilt.", path)
+            return None
+
+
+def _read_json(path: Path) -> dict[str, Any] | None:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        log.warning("%s is truncated or damaged, and is ignored.", path)
+        return None

@@ -1,0 +1,64 @@
+"""A results folder's store, and the version of its format."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from burstsweep.errors import InputError
+from burstsweep.files import write_json
+from burstsweep.store.run_folder import RunFolder
+from burstsweep.store.trials import TrialLog
+
+FORMAT = 1
+
+
+def content_key(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """Reads a JSON file that carries a format version, and refuses one from the future."""
+    try:
+        content = json.loads(path.read_bytes())
+        is_newer = content["format"] > FORMAT
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged ({error}). Delete that file and run the study's command again."
+        ) from None
+    if is_newer:
+        raise InputError(
+            f"{path} has format {content['format']}, which is newer than this burstsweep's "
+            f"({FORMAT}). Upgrade burstsweep, or choose another folder with --out."
+        )
+    return dict(content)
+
+
+class Store:
+    """Opening a store writes nothing; `create` does."""
+
+    def __init__(self, out: Path | str) -> None:
+        self.out = Path(out).expanduser().resolve()
+        if self.out.exists() and not self.out.is_dir():
+            raise InputError(f"{self.out} is a file. Name a folder with --out.")
+        self.root = self.out / "store"
+        self._marker = self.root / "store.json"
+        if self.exists():
+            read_versioned(self._marker)
+
+    def exists(self) -> bool:
+        return self._marker.exists()
+
+    def create(self) -> None:
+        if not self.exists():
+            write_json(self._marker, {"format": FORMAT})
+
+    def run(self, key: str) -> RunFolder:
+        return RunFolder(self.root / "runs" / key[:2] / key)
+
+    def runs(self) -> Iterator[RunFolder]:
+        return map(RunFolder, self.root.glob("runs/*/*/"))
+
+    def trials(self, search_key: str) -> TrialLog:
+        return TrialLog(self.root / "searches" / search_key)

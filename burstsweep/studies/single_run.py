@@ -1,0 +1,81 @@
+"""One run, trained in this process."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from burstsweep.config.given import override_layer
+from burstsweep.config.presets import run_layer
+from burstsweep.config.resolver import Resolver
+from burstsweep.console import showing_progress
+from burstsweep.data.sources import DataFolder
+from burstsweep.hardware import Hardware
+from burstsweep.runs.run import Run, make_run
+from burstsweep.runs.training import Training, checkpoint_seconds
+from burstsweep.store.run_folder import History, covers
+from burstsweep.store.store import Store
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trained:
+    run: Run
+    history: History
+    reused: bool
+
+
+def plan_run(
+    preset_or_file: str | Path, overrides: Mapping[str, Any], scale: str | None, data: DataFolder
+) -> Run:
+    resolver = Resolver()
+    layers = run_layer(preset_or_file, scale), override_layer(overrides)
+    resolved = resolver.resolve(*layers, where=str(preset_or_file))
+    resolver.refuse_unused()
+    return make_run(resolved.model, resolved.settings, data)
+
+
+def train_here(run: Run, store: Store, data: DataFolder, hardware: Hardware) -> Trained:
+    device = torch.device(hardware.local_device())
+    if covers(history := store.run(run.key).history(), run.epochs):
+        return Trained(run, history[: run.epochs + 1], reused=True)
+
+    store.create()
+    training = Training(
+        [run], store, data.by_fingerprint(), device, checkpoint_every=checkpoint_seconds()
+    )
+    with (
+        contextlib.closing(training),
+        _threads(hardware.local_cpus()),
+        showing_progress() as progress,
+    ):
+        while not training.claim():
+            log.warning("Another process is training this run; waiting for it")
+            time.sleep(0.5)
+        while not training.reached(run.epochs):
+            training.advance(run.epochs)
+            history = training.histories[run.key]
+            progress.update("Epochs", len(history) - 1, run.epochs, _headline(run, history))
+    return Trained(run, training.histories[run.key][: run.epochs + 1], reused=not training.trained)
+
+
+def _headline(run: Run, history: History) -> str:
+    name = run.model.headline()[0]
+    value = history[-1].get(name)
+    return "" if value is None else f"{name} {value:.4g}"
+
+
+@contextlib.contextmanager
+def _threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
