@@ -5,13 +5,22 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
-from burstsweep import train
+from burstsweep import ablate, report, train, tune
+from burstsweep.commands import catalogue, housekeeping, slurm
 from burstsweep.console import console, show_notices
 from burstsweep.errors import BurstsweepError, InputError, Interrupted
 from burstsweep.interrupts import interrupt, on_stop_signal
 
 COMMANDS = {
+    "tune": tune.command,
+    "ablate": ablate.command,
     "train": train.command,
+    "report": report.command,
+    "list": catalogue.list_command,
+    "show": catalogue.show_command,
+    "status": housekeeping.status_command,
+    "prune": housekeeping.prune_command,
+    "slurm": slurm.command,
 }
 
 

@@ -5,6 +5,8 @@ import errno
 import io
 import json
 import os
+import re
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +18,12 @@ if TYPE_CHECKING:
     import polars as pl
 
 UNFINISHED = ".*.tmp"
+
+
+def plain_name(text: str) -> str:
+    """`text` as a file name that means nothing to a shell, a URL or LaTeX."""
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"\W+", "-", letters).strip("-")[:100]
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from burstsweep.errors import InputError
 OVERRIDE = "override"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Given:
     """An `optional` value, such as a preset's, is passed over by a model that lacks the setting."""
 

@@ -3,17 +3,21 @@
 import functools
 import logging
 import operator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from pydantic import ValidationError
 
 from burstsweep.config.document import explain
-from burstsweep.config.given import OVERRIDE, Given, Layer
+from burstsweep.config.given import OVERRIDE, Layer
 from burstsweep.engine.settings import Settings
 from burstsweep.errors import InputError, did_you_mean
 from burstsweep.runs.models import Model, find_model
 
 log = logging.getLogger(__name__)
+
+Mention = tuple[str, str]
+"""A setting's name, and where it was given."""
 
 
 class ImpossibleError(InputError):
@@ -34,20 +38,23 @@ class Resolver:
     """A model takes the settings that it has. The resolver remembers which found a taker."""
 
     def __init__(self) -> None:
-        self._names: dict[Given, str] = {}
-        self._taken: set[Given] = set()
-        self._effective: set[Given] = set()
-        self._known: set[str] = set()
+        self.known: set[str] = set()
+        """The settings of all models resolved so far."""
+        self._offered: dict[Mention, None] = {}
+        self._taken: set[Mention] = set()
+        self._effective: set[Mention] = set()
         self._find_model = functools.cache(find_model)
 
     def resolve(self, *layers: Layer, where: str) -> Resolved:
         given = functools.reduce(operator.or_, layers)
         model = self._model(given, where)
         fields = model.settings_class.model_fields
-        offered = [(name, value) for layer in layers for name, value in layer.items()]
-        self._known.update(fields)
-        self._names.update((value, name) for name, value in offered if not value.optional)
-        self._taken.update(value for name, value in offered if name in fields)
+        offered = [
+            (name, g.where) for layer in layers for name, g in layer.items() if not g.optional
+        ]
+        self.known.update(fields)
+        self._offered.update(dict.fromkeys(offered))
+        self._taken.update(mention for mention in offered if mention[0] in fields)
 
         values = {name: value.value for name, value in given.items() if name in fields}
         values |= {"dynamics": model.dynamics, "rule": model.rule}
@@ -59,7 +66,7 @@ class Resolver:
             raise ImpossibleError(str(problem)) if is_combination else problem from None
 
         inert = settings.inert()
-        self._effective.update(v for name, v in offered if name in fields and name not in inert)
+        self._effective.update(m for m in offered if m[0] in fields and m[0] not in inert)
         # What has no effect must not touch even the rounding, since it is not in the run's key.
         defaults = {name: fields[name].get_default(call_default_factory=True) for name in inert}
         return Resolved(model, settings.model_copy(update=defaults))
@@ -76,14 +83,17 @@ class Resolver:
             culprit = dynamics if rule is None or "dynamics" in str(error) else rule
             raise InputError(f"{culprit.where if culprit else where}: {error}") from None
 
-    def refuse_unused(self, other_names: tuple[str, ...] = ()) -> None:
-        """Call when every model is resolved. `other_names` are offered as near misses too."""
-        for given, name in self._names.items():
-            if given not in self._taken:
-                hint = did_you_mean(name, (self._known - {name}).union(other_names))
-                raise InputError(f"{given.where}: no model here has the setting {name!r}. {hint}")
-            if given.where == OVERRIDE and given not in self._effective:
-                log.warning("%s=%s has no effect with the other settings", name, given.value)
+    def refuse_unused(
+        self, *, excused: Collection[str] = (), also_known: Collection[str] = ()
+    ) -> None:
+        """Call when every model is resolved. A file may name the `excused` settings all the same."""
+        for mention in self._offered:
+            name, where = mention
+            if mention not in self._taken and (where == OVERRIDE or name not in excused):
+                hint = did_you_mean(name, (self.known - {name}).union(also_known))
+                raise InputError(f"{where}: no model here has the setting {name!r}. {hint}")
+            if where == OVERRIDE and mention not in self._effective:
+                log.warning("%s has no effect with the other settings", name)
 
 
 def _place(given: Layer, fallback: str, *keys: str | int) -> str:

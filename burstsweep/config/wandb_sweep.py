@@ -88,6 +88,7 @@ def sweep_as_study(document: Document) -> Document:
         "models": {label: preset},
         "parameters": translated,
         "search": search,
+        "skip_impossible": True,
     }
     return Document(document.path, study, document.lines | _moved_lines(document))
 

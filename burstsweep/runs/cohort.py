@@ -34,7 +34,7 @@ class Cohort:
             if saved:
                 state = {name: torch.from_numpy(array) for name, array in saved.state.items()}
                 self._stack.load(index, state)
-        self._saved_epoch, self._saved_at = max(self.epoch, 0), time.monotonic()
+        self._saved_epoch, self._saved_at = self.epoch, time.monotonic()
 
     def reached(self, epoch: int) -> bool:
         return all(covers(history, epoch) for history in self.histories)
@@ -70,13 +70,15 @@ class Cohort:
 
     def save(self) -> None:
         """The state goes first: the metrics file is what tells a reader that epochs are done."""
+        if self.epoch == self._saved_epoch:
+            return
         for index, (folder, history) in enumerate(zip(self._folders, self.histories, strict=True)):
-            if self.epoch > self._saved_epoch and not history[-1]["diverged"]:
+            if not history[-1]["diverged"]:
                 tensors = self._stack.state(index).items()
                 state = {name: tensor.cpu().contiguous().numpy() for name, tensor in tensors}
                 folder.write_checkpoint(Checkpoint(history, state))
             # A run that lost its checkpoint keeps its old metrics until it has caught up.
-            if len(history) > len(folder.history()) or (history and history[-1]["diverged"]):
+            if len(history) > len(folder.history()) or history[-1]["diverged"]:
                 folder.write_history(history)
         self._saved_epoch, self._saved_at = self.epoch, time.monotonic()
 

@@ -30,7 +30,7 @@ def checkpoint_seconds() -> float:
 class Training:
     """Brings runs of one shape from wherever the store has them to a given epoch.
 
-    Call `claim` until it succeeds, then `advance` as often as wanted, then `close`.
+    Call `claim` until it succeeds, then `advance` as often as wanted, then `release`.
     """
 
     def __init__(
@@ -79,14 +79,14 @@ class Training:
             log.warning("Out of memory with a stack of %d; trying %d", members, self._stack_limit)
             self._read_histories()
 
-    def close(self) -> None:
-        try:
+    def release(self) -> None:
+        """Saves and gives up the locks. The stack stays in memory, in case of another `claim`."""
+        if self._locks is None:
+            return
+        with self._locks:
+            self._locks = None
             if self._cohort:
                 self._cohort.save()
-        finally:
-            self._cohort = None
-            if self._locks:
-                self._locks.close()
 
     def _advance(self, until: int) -> None:
         if self._cohort is None or self._cohort.reached(until):
@@ -132,3 +132,13 @@ def flushed_denormals() -> Iterator[None]:
         yield
     finally:
         torch.set_flush_denormal(False)
+
+
+@contextlib.contextmanager
+def limited_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_numlimited_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -28,6 +28,13 @@ def covers(history: History, epochs: int) -> bool:
     return len(history) > epochs or (bool(history) and history[-1]["diverged"])
 
 
+def history_frame(history: History) -> pl.DataFrame:
+    types = {"epoch": pl.Int64, "diverged": pl.Boolean}
+    return pl.DataFrame(
+        history, {name: types.get(name, pl.Float64) for row in history for name in row}
+    )
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     """A state with the history that led to it, so that the two can never disagree."""
@@ -70,9 +77,7 @@ class RunFolder:
         return [] if metrics is None else metrics.to_dicts()
 
     def write_history(self, history: History) -> None:
-        schema = {name: pl.Float64 for row in history for name in row}
-        schema |= {"epoch": pl.Int64, "diverged": pl.Boolean}  # type: ignore[dict-item]
-        write_parquet(self._metrics, pl.DataFrame(history, schema))
+        write_parquet(self._metrics, history_frame(history))
         self._error.unlink(missing_ok=True)
 
     def checkpoint(self) -> Checkpoint | None:

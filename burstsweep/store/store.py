@@ -1,7 +1,10 @@
 """A results folder's store, and the version of its format."""
 
+import contextlib
 import hashlib
 import json
+import shutil
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -62,3 +65,12 @@ class Store:
 
     def trials(self, search_key: str) -> TrialLog:
         return TrialLog(self.root / "searches" / search_key)
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder that the nodes of a cluster share for the length of one command."""
+        folder = self.root / "scratch" / uuid.uuid4().hex[:12]
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)

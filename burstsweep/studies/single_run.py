@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,12 @@ import torch
 
 from burstsweep.config.given import override_layer
 from burstsweep.config.presets import run_layer
-from burstsweep.config.resolver import Resolver
+from burstsweep.config.resolver import Resolved, Resolver
 from burstsweep.console import showing_progress
 from burstsweep.data.sources import DataFolder
 from burstsweep.hardware import Hardware
 from burstsweep.runs.run import Run, make_run
-from burstsweep.runs.training import Training, checkpoint_seconds
+from burstsweep.runs.training import Training, checkpoint_seconds, limited_threads
 from burstsweep.store.run_folder import History, covers
 from burstsweep.store.store import Store
 
@@ -31,13 +31,20 @@ class Trained:
     reused: bool
 
 
-def plan_run(
-    preset_or_file: str | Path, overrides: Mapping[str, Any], scale: str | None, data: DataFolder
-) -> Run:
+def resolve_run(
+    preset_or_file: str | Path, overrides: Mapping[str, Any], scale: str | None
+) -> Resolved:
     resolver = Resolver()
     layers = run_layer(preset_or_file, scale), override_layer(overrides)
     resolved = resolver.resolve(*layers, where=str(preset_or_file))
     resolver.refuse_unused()
+    return resolved
+
+
+def plan_run(
+    preset_or_file: str | Path, overrides: Mapping[str, Any], scale: str | None, data: DataFolder
+) -> Run:
+    resolved = resolve_run(preset_or_file, overrides, scale)
     return make_run(resolved.model, resolved.settings, data)
 
 
@@ -51,10 +58,11 @@ def train_here(run: Run, store: Store, data: DataFolder, hardware: Hardware) -> 
         [run], store, data.by_fingerprint(), device, checkpoint_every=checkpoint_seconds()
     )
     with (
-        contextlib.closing(training),
-        _threads(hardware.local_cpus()),
+        contextlib.ExitStack() as cleanup,
+        limited_threads(hardware.local_cpus()),
         showing_progress() as progress,
     ):
+        cleanup.callback(training.release)
         while not training.claim():
             log.warning("Another process is training this run; waiting for it")
             time.sleep(0.5)
@@ -69,13 +77,3 @@ def _headline(run: Run, history: History) -> str:
     name = run.model.headline()[0]
     value = history[-1].get(name)
     return "" if value is None else f"{name} {value:.4g}"
-
-
-@contextlib.contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

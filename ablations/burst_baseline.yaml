@@ -1,0 +1,17 @@
+description: The baseline burst probability from 0.1 to 0.9, under the paper's link and the logit link
+
+models:
+  burstccn: mnist_burstccn
+axes:
+  burst_link: [logit, paper]
+  # The output error grows with p_baseline. Compensation holds lr × p_baseline fixed.
+  compensate_lr: [false, true]
+  p_baseline: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+baseline: {p_baseline: 0.5}
+
+scales:
+  quick:
+    axes: {p_baseline: [0.1, 0.3, 0.5, 0.7, 0.9]}
+    seeds: 3
+  standard: {seeds: 3}
+  paper: {seeds: 5}

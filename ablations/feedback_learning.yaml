@@ -1,0 +1,17 @@
+description: Kolen-Pollack feedback learning and realignment, between random and symmetric feedback
+
+models: [mnist_ann, mnist_burstccn]
+axes:
+  feedback: [random, kolen_pollack, symmetric]
+  realign: [false, true]
+skip:
+  - {model: ann, realign: true} # It has no feedback weights that learn from activity.
+baseline: {feedback: random}
+metrics: [test_error, w_y_angle, angle_to_backprop]
+
+# Decay is what pulls Y to the transpose of W, so every condition gets enough of it to shrink
+# the starting weights to about a twentieth.
+scales:
+  quick: {settings: {weight_decay: 4e-4, epochs: 20}, seeds: 3}
+  standard: {settings: {weight_decay: 5e-5}, seeds: 3}
+  paper: {settings: {weight_decay: 8e-6}, seeds: 5}

@@ -1,0 +1,1 @@
+"""The only code that imports Ray: starting or joining it, and running jobs through Tune."""

@@ -1,0 +1,50 @@
+"""A search as the store has it."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from burstsweep.store.trials import Trial, ranked
+
+EDGE = 0.05  # The share of a range, at either end, that counts as its edge.
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """`parameters` gives each one's `distribution`, `bounds` and `values`."""
+
+    key: str
+    levels: dict[str, Any]
+    method: str
+    metric: str
+    goal: str
+    budget: int
+    epochs: int
+    seeds: int
+    rungs: list[int]
+    parameters: dict[str, dict[str, Any]]
+    trials: list[Trial]
+
+    @property
+    def is_finished(self) -> bool:
+        return sum(trial.status != "running" for trial in self.trials) == self.budget
+
+    @property
+    def winner(self) -> Trial | None:
+        """The best trial so far, of those that ran to the end."""
+        return next(iter(ranked(self.trials, self.goal)), None)
+
+    def at_edge(self) -> list[str]:
+        """The parameters whose winning value suggests that their range is too narrow."""
+        draws = self.winner.draws if self.winner else {}
+        ranges = [name for name in draws if self.parameters[name]["bounds"]]
+        return [name for name in ranges if not EDGE <= draws[name] <= 1 - EDGE]
+
+    def row(self, trial: Trial) -> dict[str, Any]:
+        known = {"trial": trial.number, "status": trial.status, "epochs_done": trial.epochs}
+        return self.levels | known | {"score": trial.score} | as_cells(trial.parameters)
+
+
+def as_cells(values: dict[str, Any]) -> dict[str, Any]:
+    """Nested values, such as `conv_layers`, become JSON text."""
+    return {k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in values.items()}

@@ -1,0 +1,91 @@
+"""Means with their standard errors, and seed-paired comparisons with a baseline."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+CONFIDENCE = 0.95
+COMPARISON_COLUMNS = {
+    "pairs": pl.Int64,
+    "unpaired": pl.Int64,
+    "difference": pl.Float64,
+    "low": pl.Float64,
+    "high": pl.Float64,
+    "p_value": pl.Float64,
+    "note": pl.String,
+}
+
+
+def summarise(runs: pl.DataFrame, axes: Sequence[str], metric: str) -> pl.DataFrame:
+    """`n` seeds make the mean. Those that are not in it are counted beside it, by cause."""
+    value, status = _values(runs, metric), pl.col("status")
+    return runs.group_by(axes, maintain_order=True).agg(
+        n=value.count().cast(pl.Int64),
+        mean=value.mean(),
+        sem=value.std() / value.count().sqrt(),
+        diverged=(status == "diverged").sum().cast(pl.Int64),
+        failed=(status == "failed").sum().cast(pl.Int64),
+        unfinished=status.is_in(["pending", "partial"]).sum().cast(pl.Int64),
+    )
+
+
+def paired_effects(
+    runs: pl.DataFrame, axes: Sequence[str], baseline: Mapping[str, Any], metric: str
+) -> pl.DataFrame:
+    """Each condition minus its baseline: itself, with the axes in `baseline` at those levels.
+
+    The interval is Student's t on the differences within seeds, and is not corrected.
+    `p_holm` is corrected over all the rows that have a p-value.
+    """
+    by_seed: dict[tuple[Any, ...], dict[int, float | None]] = defaultdict(dict)
+    for *levels, seed, value in runs.select(*axes, "seed", _values(runs, metric)).iter_rows():
+        by_seed[tuple(levels)][seed] = value
+    compared, rows = [], []
+    for condition, values in by_seed.items():
+        reference = tuple(baseline.get(a, own) for a, own in zip(axes, condition, strict=True))
+        if reference != condition:
+            compared.append(condition)
+            rows.append(_compare(values, by_seed.get(reference)))
+    conditions = pl.DataFrame(compared, runs.select(axes).schema, orient="row")
+    effects = conditions.with_columns(pl.DataFrame(rows, COMPARISON_COLUMNS).get_columns())
+    corrected = pl.Series("p_holm", holm(effects["p_value"].to_list()), pl.Float64)
+    return effects.insert_column(effects.width - 1, corrected)
+
+
+def holm(p_values: Sequence[float | None]) -> list[float | None]:
+    """Holm's step-down correction (Scandinavian Journal of Statistics, 1979)."""
+    tested = sorted((p, index) for index, p in enumerate(p_values) if p is not None)
+    corrected: list[float | None] = [None] * len(p_values)
+    floor = 0.0
+    for rank, (p, index) in enumerate(tested):
+        corrected[index] = floor = max(floor, min(1.0, p * (len(tested) - rank)))
+    return corrected
+
+
+def _compare(
+    values: dict[int, float | None], baseline: dict[int, float | None] | None
+) -> dict[str, Any]:
+    from scipy import stats  # Slow to import, and `status` has no use for it.
+
+    pairs = [(value, (baseline or {}).get(seed)) for seed, value in values.items()]
+    differences = np.array([a - b for a, b in pairs if a is not None and b is not None])
+    row: dict[str, Any] = {"pairs": len(differences), "unpaired": len(pairs) - len(differences)}
+    if baseline is None:
+        return row | {"note": "no baseline"}
+    if len(differences):
+        row["difference"] = differences.mean()
+    if len(differences) < 2:
+        return row | {"note": "too few seeds"}
+    if np.ptp(differences) <= 1e-12 * np.abs(differences).max():
+        return row | {"note": "no variation between seeds" if differences.any() else "identical"}
+    test = stats.ttest_1samp(differences, 0)
+    low, high = test.confidence_interval(CONFIDENCE)
+    return row | {"low": low, "high": high, "p_value": test.pvalue}
+
+
+def _values(runs: pl.DataFrame, metric: str) -> pl.Expr:
+    recorded = pl.col(metric).cast(pl.Float64) if metric in runs else pl.lit(None, pl.Float64)
+    return pl.when(pl.col("status") == "done").then(recorded).alias("value")

@@ -1,0 +1,100 @@
+"""From a study's manifest and the store to its two tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from burstsweep.results.searches import SearchRecord, as_cells
+from burstsweep.store.store import Store
+
+# A small frame weighs far more than its numbers, so they are joined as they are read.
+FRAMES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One run's place in a study. `labels` identify it, and repeat in each row of its metrics."""
+
+    labels: dict[str, Any]
+    settings: dict[str, Any]
+    epochs: int
+    was_stopped: bool = False
+
+
+def entries(manifest: dict[str, Any], searches: list[SearchRecord]) -> Iterator[Entry]:
+    axes = dict.fromkeys(manifest["axes"])
+    for search in searches:
+        for trial in search.trials:
+            # A run may go further in another search; this one saw it only so far.
+            was_stopped = trial.status in ("stopped", "diverged")
+            for key, settings in trial.runs.items():
+                levels = as_cells({axis: settings.get(axis) for axis in axes}) | search.levels
+                labels = {"run": key, "stage": "search", **levels, "trial": trial.number}
+                epochs = trial.epochs if was_stopped else search.epochs
+                yield Entry(labels | {"seed": settings["seed"]}, settings, epochs, was_stopped)
+    stage = "confirm" if searches else "ablation"
+    for condition in manifest["conditions"]:
+        settings = condition["settings"]
+        for key, seed in condition["runs"].items():
+            labels = {
+                "run": key,
+                "stage": stage,
+                **condition["levels"],
+                "trial": None,
+                "seed": seed,
+            }
+            yield Entry(labels, settings, settings["epochs"])
+
+
+def read_tables(study_entries: Iterator[Entry], store: Store) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A row per run, and a row per run and epoch."""
+    rows, labels, lengths, finals = [], [], [], []
+    joined: list[pl.DataFrame] = []
+    frames: list[pl.DataFrame] = []
+    for entry in study_entries:
+        folder = store.run(entry.labels["run"])
+        metrics = folder.metrics()
+        last: dict[str, Any] = {}
+        seconds = 0.0
+        if metrics is not None:
+            frames.append(metrics := metrics.head(entry.epochs + 1))
+            last, seconds = metrics.row(-1, named=True), float(metrics["epoch_seconds"].sum())
+        if len(frames) == FRAMES_AT_ONCE:
+            joined, frames = [*joined, _concat(frames)], []
+        is_over = bool(last) and (last["diverged"] or last["epoch"] == entry.epochs)
+        error = None if is_over else folder.error()
+        progress = {"status": _status(entry, last, error), "epochs_done": last.get("epoch", 0)}
+        rows.append(entry.labels | progress | as_cells(entry.settings) | entry.labels)
+        finals.append((last if is_over else {}) | {"train_seconds": seconds, "error": error})
+        labels.append(entry.labels)
+        lengths.append(0 if metrics is None else len(metrics))
+
+    final = as_frame(finals).drop("epoch", "epoch_seconds", "diverged", strict=False)
+    runs = _side_by_side(as_frame(rows), final)
+    owner = [index for index, length in enumerate(lengths) for _ in range(length)]
+    return runs, _side_by_side(as_frame(labels)[owner], _concat([*joined, *frames]))
+
+
+def as_frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pl.DataFrame({name: [row.get(name) for row in rows] for name in names}, strict=False)
+
+
+def _concat(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(frames, how="diagonal").rechunk() if frames else pl.DataFrame()
+
+
+def _side_by_side(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
+    return left.with_columns(right.drop(left.columns, strict=False).get_columns())
+
+
+def _status(entry: Entry, last: dict[str, Any], error: str | None) -> str:
+    if last.get("diverged"):
+        return "diverged"
+    if last.get("epoch") == entry.epochs:
+        return "stopped" if entry.was_stopped else "done"
+    if error:
+        return "failed"
+    return "partial" if last else "pending"

@@ -1,0 +1,91 @@
+"""Results in words, the same on a terminal and in a report."""
+
+import math
+from typing import Any
+
+import polars as pl
+
+from burstsweep.results.results import Results
+
+TextTable = tuple[list[str], list[list[str]]]
+
+
+def source_of(results: Results) -> str:
+    """The scale and the data, which every table and figure states."""
+    scale = f"{results.scale} scale" if results.scale else "settings as written"
+    data = [f"{d['name']} ({d['train_examples']:,} training examples)" for d in results.datasets]
+    return ", ".join([scale, *data, f"{results.seeds} seed{'s' * (results.seeds != 1)}"])
+
+
+def mean_and_error(mean: float | None, sem: float | None) -> str:
+    """Two significant digits of the standard error decide how many the mean gets."""
+    if mean is None:
+        return "-"
+    if not sem:
+        return f"{mean:.4g}" if sem is None else f"{mean:.4g} ± 0"
+    decimals = max(0, 1 - math.floor(math.log10(sem)))
+    return (
+        f"{mean:.{decimals}f} ± {sem:.{decimals}f}" if decimals <= 6 else f"{mean:.3g} ± {sem:.2g}"
+    )
+
+
+def seeds_in(summary_row: dict[str, Any]) -> str:
+    causes = [
+        f"{summary_row[c]} {c}" for c in ("diverged", "failed", "unfinished") if summary_row[c]
+    ]
+    return f"{summary_row['n']} ({', '.join(causes)})" if causes else str(summary_row["n"])
+
+
+def effect_cells(effect: dict[str, Any]) -> list[str]:
+    """The difference with its interval, and the corrected p-value, or why there are none."""
+    difference = "-" if effect["difference"] is None else f"{effect['difference']:+.3g}"
+    if effect["note"]:
+        return [difference, effect["note"]]
+    interval = f"[{effect['low']:+.3g}, {effect['high']:+.3g}]"
+    return [f"{difference} {interval}", f"{effect['p_holm']:.2g}"]
+
+
+def result_table(results: Results) -> TextTable:
+    """A row per condition: each headline metric, and the first one's effect against the baseline."""
+    axes = list(results.axes)
+    summaries = [results.summary(metric).to_dicts() for metric in results.headline]
+    effects = {tuple(row[a] for a in axes): row for row in results.effects().to_dicts()}
+    header = [*axes, "seeds", *results.headline]
+    if effects:
+        header += ["difference [95% interval]", "p (Holm)"]
+    rows = []
+    for by_metric in zip(*summaries, strict=True):
+        levels = tuple(by_metric[0][axis] for axis in axes)
+        row = [*map(cell, levels), seeds_in(by_metric[0])]
+        row += [mean_and_error(summary["mean"], summary["sem"]) for summary in by_metric]
+        if effects:
+            row += effect_cells(effects[levels]) if levels in effects else ["baseline", ""]
+        rows.append(row)
+    return header, rows
+
+
+def winners_table(results: Results) -> TextTable:
+    winners = results.winners.drop("status", "epochs_done", strict=False)
+    header = [results.searches[0].metric if name == "score" else name for name in winners.columns]
+    return header, [list(map(cell, row)) for row in winners.iter_rows()]
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def warnings_for(results: Results) -> list[str]:
+    """What a reader must know before trusting the numbers."""
+    found = [] if results.is_finished else ["This study is unfinished."]
+    for search in results.searches:
+        if edges := search.at_edge():
+            name = ", ".join(map(cell, search.levels.values()))
+            found.append(
+                f"The winner for {name} lies at the edge of its range in {', '.join(edges)}."
+            )
+    if "status" in results.runs:
+        failed = results.runs.filter(pl.col("status") == "failed")["run"].n_unique()
+        found += [f"{failed} runs crashed. `burstsweep status` shows why."] if failed else []
+    return found

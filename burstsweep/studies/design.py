@@ -1,0 +1,207 @@
+"""A study file at one scale, with overrides: its conditions, checked but not yet given data."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from burstsweep.config.document import Document, explain
+from burstsweep.config.given import OVERRIDE, Layer, layer_in, override_layer
+from burstsweep.config.presets import preset_layer
+from burstsweep.config.resolver import ImpossibleError, Resolved, Resolver
+from burstsweep.config.study_file import MAX_RUNS, SearchBlock, StudyFile
+from burstsweep.config.wandb_sweep import is_sweep, sweep_as_study
+from burstsweep.config.yaml_file import read_yaml
+from burstsweep.errors import InputError, did_you_mean
+from burstsweep.studies.axes import Axis, Label, as_list, describe, override_axis, read_axis
+
+log = logging.getLogger(__name__)
+
+SEARCH_OVERRIDES = {
+    "trials": "trials",
+    "search_epochs": "epochs",
+    "search_seeds": "seeds",
+    "concurrent_trials": "concurrent_trials",
+    "sampler_seed": "sampler_seed",
+    "retune": "retune",
+    "rungs": "rungs",
+}
+STUDY_OVERRIDES = ("seeds", "models")
+
+Levels = dict[str, Label]
+"""A level of `model` and of some or all other axes."""
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The sources of one condition's settings, weakest first. Tuned values go between them."""
+
+    preset: Layer
+    written: list[Layer]
+    fixed: list[Layer]
+
+
+class Design:
+    def __init__(self, path: Path, scale: str | None, overrides: Mapping[str, Any]) -> None:
+        document = read_yaml(path)
+        if is_sweep(document):
+            document = sweep_as_study(document)
+        self.scale = _choose_scale(document, scale)
+        self.document = document.at_scale(self.scale)
+        self.resolver = Resolver()
+
+        left = {name.lower(): value for name, value in overrides.items()}
+        self.file = _with_budgets(self.document.check(StudyFile), left)
+        self.axes = self._read_axes()
+        self._all_models = self.axes["model"]
+        self.skip = [self._read_skip(index, rule) for index, rule in enumerate(self.file.skip)]
+        baseline = self._read_baseline()
+        self._override_axes(left)
+        self.overrides = override_layer(left)
+        self.baseline = self._surviving(baseline)
+        self._settings = layer_in(self.document, "settings", values=self.file.settings)
+
+    def layers(self, levels: Levels, *, as_published: bool = False) -> Layers:
+        own, *on_axes = (self.axes[axis].levels[label] for axis, label in levels.items())
+        return Layers(
+            preset=self._preset(str(levels["model"]), None if as_published else self.scale),
+            written=[self._settings, own],
+            fixed=[self.overrides, *on_axes],
+        )
+
+    def resolve(self, levels: Levels, *layers: Layer) -> Resolved:
+        where = f"{self.document.where('models', str(levels['model']))} ({describe(levels)})"
+        return self.resolver.resolve(*layers, where=where)
+
+    def grid(self) -> list[Levels]:
+        """Every combination of levels that `skip` does not name."""
+        size = math.prod(len(axis.levels) for axis in self.axes.values()) * self.file.seeds
+        if size > MAX_RUNS:
+            raise InputError(
+                f"{self.document.where('axes')}: the models, axes and seeds make {size:,} runs, "
+                f"more than the limit of {MAX_RUNS:,}"
+            )
+        combinations = product(*(axis.levels for axis in self.axes.values()))
+        grid = [dict(zip(self.axes, labels, strict=True)) for labels in combinations]
+        return [
+            levels
+            for levels in grid
+            if not any(all(levels[axis] in rule[axis] for axis in rule) for rule in self.skip)
+        ]
+
+    def tolerate(self, error: ImpossibleError) -> None:
+        if not self.file.skip_impossible:
+            raise InputError(
+                f"{error}\nLeave this combination out with `skip`, or set `skip_impossible: true`."
+            )
+
+    def check_names(self) -> None:
+        """Call when everything has been resolved once."""
+        extra = (*STUDY_OVERRIDES, *(SEARCH_OVERRIDES if self.file.is_search else ()))
+        left_out = Resolver()
+        for name, own in self._all_models.levels.items():
+            if name not in self.axes["model"].levels:
+                with contextlib.suppress(InputError):
+                    left_out.resolve(
+                        self._preset(str(name), self.scale), self._settings, own, where=""
+                    )
+        self.resolver.refuse_unused(excused=left_out.known, also_known=extra)
+        for axis in self.axes.values():
+            if axis.named and axis.name in self.resolver.known:
+                raise InputError(
+                    f"{axis.where}: {axis.name} is a setting, so its axis is a list of values. "
+                    "An axis of named levels needs a name of its own."
+                )
+
+    def axis(self, name: str, where: str) -> Axis:
+        if name.lower() not in self.axes:
+            raise InputError(f"{where}: there is no axis {name!r}. {did_you_mean(name, self.axes)}")
+        return self.axes[name.lower()]
+
+    def _preset(self, model: str, scale: str | None) -> Layer:
+        preset, where = (
+            self.file.models[model].preset,
+            self.document.where("models", model, "preset"),
+        )
+        return preset_layer(preset, scale, where) if preset else {}
+
+    def _read_axes(self) -> dict[str, Axis]:
+        models: dict[Label, Layer] = {
+            name: layer_in(self.document, "models", name, values=entry.model_extra or {})
+            for name, entry in self.file.models.items()
+        }
+        axes = [Axis("model", models, True, self.document.where("models"))]
+        axes += [read_axis(self.document, name, levels) for name, levels in self.file.axes.items()]
+        return {axis.name: axis for axis in axes}
+
+    def _read_skip(self, index: int, rule: dict[str, Any]) -> dict[str, list[Label]]:
+        where = self.document.where("skip", index)
+        axes = {self.axis(name, where).name: written for name, written in rule.items()}
+        return {
+            name: [self.axes[name].require(level, where) for level in as_list(written)]
+            for name, written in axes.items()
+        }
+
+    def _read_baseline(self) -> Levels:
+        baseline = {}
+        for name, written in self.file.baseline.items():
+            where = self.document.where("baseline", name)
+            baseline[name.lower()] = self.axis(name, where).require(written, where)
+        return baseline
+
+    def _override_axes(self, overrides: dict[str, Any]) -> None:
+        """Takes from `overrides` what only concerns the axes."""
+        if "models" in overrides:
+            self.axes["model"] = self.axes["model"].only(overrides.pop("models"))
+        for name, value in list(overrides.items()):
+            is_list = isinstance(value, list | tuple | range)
+            is_values = is_list and len(value) > 0 and not isinstance(value[0], dict)
+            if name != "model" and (name in self.axes or is_values):
+                axis = self.axes[name] = override_axis(name, value, self.axes.get(name))
+                del overrides[name]
+                if not axis.named and len(axis.levels) == 1:  # One value moves the search too.
+                    overrides[name] = next(iter(axis.levels.values()))[name].value
+
+    def _surviving(self, baseline: Levels) -> Levels:
+        """The first level stands in where the file names no baseline, or overrides removed it."""
+        varied = [axis.name for axis in self.axes.values() if len(axis.levels) > 1]
+        surviving = {}
+        for name in baseline or varied[:1]:
+            levels = list(self.axes[name].levels)
+            is_kept = name in baseline and baseline[name] in levels
+            surviving[name] = baseline[name] if is_kept else levels[0]
+            if name in baseline and not is_kept and len(levels) > 1:
+                log.warning(
+                    "%s=%s is left out, so the baseline is %s", name, baseline[name], levels[0]
+                )
+        return surviving
+
+
+def _choose_scale(document: Document, asked: str | None) -> str | None:
+    scales = document.scales()
+    if asked is None:
+        return "quick" if "quick" in scales else scales[0] if len(scales) == 1 else None
+    if asked not in scales and (scales or asked != "quick"):
+        raise InputError(
+            f"{document.path} has no scale {asked!r}. "
+            f"{did_you_mean('', scales) or 'Leave out --scale, or add a `scales` block.'}"
+        )
+    return asked
+
+
+def _with_budgets(file: StudyFile, overrides: dict[str, Any]) -> StudyFile:
+    """Takes from `overrides` the keys that change the study and not its models."""
+    given = [name for name in SEARCH_OVERRIDES if name in overrides and file.is_search]
+    search = {SEARCH_OVERRIDES[name]: overrides.pop(name) for name in given}
+    seeds = overrides.pop("seeds", file.seeds)
+    try:
+        block = SearchBlock.model_validate(dict(file.search) | search)
+        return StudyFile.model_validate(dict(file) | {"search": block, "seeds": seeds})
+    except ValidationError as error:
+        raise explain(error, lambda *keys: OVERRIDE) from None

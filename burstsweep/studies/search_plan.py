@@ -1,0 +1,97 @@
+"""All that decides the course of one search."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from burstsweep.config.resolver import Resolved
+from burstsweep.data.sources import DataFolder
+from burstsweep.engine.rate.settings import RateSettings
+from burstsweep.errors import InputError
+from burstsweep.runs.run import Run, make_run
+from burstsweep.store.store import content_key
+from burstsweep.studies.design import Design
+from burstsweep.studies.metrics import headline, require_metrics
+from burstsweep.studies.space import Space
+
+FIRST_SEARCH_SEED = 1_000_000
+"""Trials take their seeds from here on, so that no winner is confirmed on a seed that chose it."""
+
+DEFAULT_TRIALS = 20
+HIGHER_IS_BETTER = ("xor_margin",)
+
+
+class SearchPlan:
+    def __init__(self, space: Space, design: Design, data: DataFolder) -> None:
+        self.space, self.block, self._data = space, design.file.search, data
+        block, example = self.block, space.probes[0]
+        self.epochs = min(block.epochs or example.settings.epochs, example.settings.epochs)
+        self.rungs = self._rungs()
+        self.grid = space.grid() if block.method == "grid" else None
+        self.trials = self._trials()
+        starts_from_preset = block.start_from_preset and self.grid is None
+        self.first_values = space.published_values() if starts_from_preset else {}
+
+        where = design.document.where("search", "metric")
+        self.metric = (block.metric or headline(self._as_trial(example))[0]).lower()
+        if self.metric.startswith("test_"):
+            raise InputError(
+                f"{where}: searches never see the test set. "
+                f"Use {self.metric.replace('test_', 'validation_', 1)}."
+            )
+        require_metrics([self.metric], [self._as_trial(example)], data, where)
+        self.goal = block.goal or ("maximize" if self.metric in HIGHER_IS_BETTER else "minimize")
+
+        # The number of trials is not in the key: asking for more continues the search.
+        self.key = content_key(
+            [
+                sorted({self._runs_of(probe)[0].key for probe in space.probes}),
+                {name: p.model_dump(exclude_unset=True) for name, p in space.parameters.items()},
+                [self.metric, self.goal, self.epochs, self.rungs, self.first_values],
+                [block.method, block.seeds, block.reduction_factor],
+                [block.startup_trials, block.sampler_seed],
+            ]
+        )
+
+    def runs(self, values: Mapping[str, Any]) -> list[Run]:
+        """One trial's runs."""
+        return self._runs_of(self.space.resolve(values))
+
+    def describe(self) -> dict[str, Any]:
+        parameters = {
+            name: {"distribution": p.distribution, "bounds": p.bounds, "values": p.values}
+            for name, p in self.space.parameters.items()
+        }
+        known = ("key", "metric", "goal", "trials", "epochs", "rungs")
+        return {name: getattr(self, name) for name in known} | {
+            "levels": self.space.levels,
+            "method": self.block.method,
+            "seeds": self.block.seeds,
+            "parameters": parameters,
+        }
+
+    def _as_trial(self, resolved: Resolved) -> Resolved:
+        held_out = (
+            {"evaluate_on": "validation"} if isinstance(resolved.settings, RateSettings) else {}
+        )
+        return resolved.but(epochs=self.epochs, **held_out)
+
+    def _runs_of(self, resolved: Resolved) -> list[Run]:
+        trial = self._as_trial(resolved)
+        seeds = range(FIRST_SEARCH_SEED, FIRST_SEARCH_SEED + self.block.seeds)
+        return [make_run(trial.model, trial.but(seed=seed).settings, self._data) for seed in seeds]
+
+    def _rungs(self) -> list[int]:
+        """The epochs at which a poor trial is stopped: by default 1, 3, 9..."""
+        rungs = self.block.rungs
+        if rungs is None:
+            factor = self.block.reduction_factor
+            powers = range(int(math.log(self.epochs, factor)) + 1)
+            rungs = [round(factor**power) for power in powers]
+        return sorted({rung for rung in rungs if rung < self.epochs})
+
+    def _trials(self) -> int:
+        if self.grid is not None:
+            points = math.prod(map(len, self.grid.values()))
+            return min(self.block.trials or points, points)
+        return (self.block.trials or DEFAULT_TRIALS) if self.space.parameters else 1

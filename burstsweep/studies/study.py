@@ -1,0 +1,63 @@
+"""Running a whole study: plan it, train what is missing, and write its results."""
+
+import logging
+from pathlib import Path
+
+from burstsweep.console import showing_progress
+from burstsweep.data.sources import DataFolder
+from burstsweep.errors import InputError
+from burstsweep.hardware import Hardware
+from burstsweep.results.results import Results
+from burstsweep.runs.training import checkpoint_seconds
+from burstsweep.store.store import Store
+from burstsweep.studies.agenda import Agenda
+from burstsweep.studies.design import Design
+from burstsweep.studies.manifest import Request, write_manifest
+from burstsweep.studies.plan import Plan, Winner
+from burstsweep.studies.tally import RunCounts
+
+log = logging.getLogger(__name__)
+
+
+def plan_study(request: Request, data: DataFolder) -> Plan:
+    design = Design(request.path, request.scale, request.overrides)
+    if design.file.is_search != (request.command == "tune"):
+        has, use = ("has", "tune") if design.file.is_search else ("has no", "ablate")
+        raise InputError(f"{request.path} {has} `parameters` to search. Use `burstsweep {use}`.")
+    if design.file.report is not None:
+        from burstsweep.reporting.templates import find_template
+
+        find_template(design.file.report, design.document.where("report"))
+    return Plan(design, data, _winners(request.winners_from) if request.winners_from else None)
+
+
+def run_study(
+    request: Request, plan: Plan, store: Store, hardware: Hardware
+) -> tuple[Results, RunCounts]:
+    checkpoint_every = checkpoint_seconds()
+    folder = store.out / request.folder_name(plan.design.scale)
+    store.create()
+    with showing_progress() as progress:
+
+        def record() -> None:
+            write_manifest(folder, request, plan, agenda.searches)
+
+        agenda = Agenda(plan, store, progress, on_winner=record)
+        record()
+        if not agenda.is_finished:
+            from burstsweep.cluster.execute import execute
+
+            log.info("Study folder: %s", folder)
+            execute(agenda, store, plan.data.by_fingerprint(), hardware, checkpoint_every)
+    results = Results(folder)
+    results.save()
+    return results, agenda.tally.counts()
+
+
+def _winners(folder: Path) -> list[Winner]:
+    results = Results(folder)
+    if not results.searches:
+        raise InputError(f"--from: {folder} is an ablation, and has no winners")
+    if not all(search.is_finished for search in results.searches):
+        raise InputError(f"--from: that search is unfinished. Finish it with: {results.command}")
+    return [(s.levels, s.winner.parameters) for s in results.searches if s.winner]

@@ -1,0 +1,46 @@
+"""How far a study's runs have come."""
+
+from dataclasses import dataclass
+
+from burstsweep.runs.run import Run
+from burstsweep.store.run_folder import History, covers
+
+
+@dataclass(frozen=True)
+class RunCounts:
+    """What one command did. Each run counts once, however many conditions share it."""
+
+    total: int
+    trained: int
+    reused: int
+    failed: int
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.seen: set[str] = set()
+        self.trained: set[str] = set()
+        self.failed: set[str] = set()
+        self.epochs_wanted = self.epochs_done = 0
+        self._progress: dict[str, tuple[int, int]] = {}
+
+    def expects(self, run: Run) -> bool:
+        return self._progress.get(run.key, (0, 0))[1] >= run.epochs
+
+    def expect(self, run: Run) -> None:
+        """For runs whose length is known: all but trials."""
+        done, wanted = self._progress.get(run.key, (0, 0))
+        self.seen.add(run.key)
+        self.epochs_wanted += run.epochs - wanted
+        self._progress[run.key] = (done, run.epochs)
+
+    def advance(self, key: str, history: History) -> None:
+        if key in self._progress:
+            done, wanted = self._progress[key]
+            now = wanted if covers(history, wanted) else max(len(history) - 1, done)
+            self.epochs_done += now - done
+            self._progress[key] = (now, wanted)
+
+    def counts(self) -> RunCounts:
+        trained, failed = len(self.trained - self.failed), len(self.failed)
+        return RunCounts(len(self.seen), trained, len(self.seen) - trained - failed, failed)

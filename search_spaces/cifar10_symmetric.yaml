@@ -1,0 +1,22 @@
+description: Tune the convolutional models on CIFAR-10 with symmetric feedback (Fig. 6)
+
+models:
+  ann_symmetric: cifar10_ann_symmetric
+  burstccn_tied_symmetric: cifar10_burstccn_tied_symmetric
+  burstprop_symmetric: cifar10_burstprop_symmetric
+
+# A model searches those of these that it has.
+parameters:
+  lr: {distribution: log_uniform_values, min: 0.002, max: 0.5}
+  momentum: {min: 0.0, max: 0.95}
+  weight_decay: {distribution: log_uniform_values, min: 1e-10, max: 1e-5}
+  recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-3}
+  recurrent_scale: {distribution: log_uniform_values, min: 1e-5, max: 1e-1}
+
+report: cifar10
+
+# High learning rates collapse at first and win later, so the first rung is late.
+scales:
+  quick: {search: {trials: 6, epochs: 1}, seeds: 2}
+  standard: {search: {trials: 20, epochs: 18, rungs: [6], concurrent_trials: 4}, seeds: 3}
+  paper: {search: {trials: 60, rungs: [15, 45, 135], concurrent_trials: null}, seeds: 5}

@@ -1,0 +1,21 @@
+description: Tune how Q learns, for the smallest Q-Y angle (the paper's table of Q-weight learning)
+
+models:
+  random: alignment_random
+  random_teacher: alignment_random_teacher
+  symmetric: alignment_symmetric
+  symmetric_teacher: alignment_symmetric_teacher
+
+parameters:
+  q_lr: {distribution: log_uniform_values, min: 1e-3, max: 1}
+  q_scale: {distribution: log_uniform_values, min: 1e-3, max: 0.3}
+search: {metric: q_y_angle}
+
+baseline: {model: random}
+metrics: [q_y_angle, apical_magnitude, angle_to_backprop, angle_to_feedback_alignment]
+report: alignment
+
+scales:
+  quick: {search: {trials: 12, epochs: 6, rungs: [2], concurrent_trials: 1}, seeds: 3}
+  standard: {search: {trials: 30, epochs: 18, rungs: [2, 6], concurrent_trials: 4}, seeds: 3}
+  paper: {search: {trials: 60, rungs: [37, 111, 333], concurrent_trials: null}, seeds: 5}
