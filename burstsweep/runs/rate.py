@@ -43,6 +43,7 @@ class RateStack:
             self._held_out_rows = torch.arange(len(dataset.test), device=device)
         self._train_scores: dict[str, Tensor] = {}
 
+    @torch.inference_mode()
     def train_epoch(self, epoch: int) -> None:
         s = self.net.settings
         if s.realign and epoch == 1:

@@ -137,7 +137,7 @@ def flushed_denormals() -> Iterator[None]:
 @contextlib.contextmanager
 def limited_threads(count: int) -> Iterator[None]:
     before = torch.get_num_threads()
-    torch.set_numlimited_threads(count)
+    torch.set_num_threads(count)
     try:
         yield
     finally:

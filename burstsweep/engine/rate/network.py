@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from burstsweep.engine.rate.kernels import tuned
-from burstsweep.engine.rate.projections import Convolution, Dense, Projection, Sgd
+from burstsweep.engine.rate.kernels import gather, tuned
+from burstsweep.engine.rate.projections import Convolution, Dense, Learner, Projection, Sgd, move
 from burstsweep.engine.rate.rule import Activity, ByLayer, Rule
 from burstsweep.engine.rate.settings import RateSettings, StackSettings
 from burstsweep.engine.rate.synapses import Synapses
@@ -65,11 +64,10 @@ class Network:
         self._own |= rule.connect(self)
 
         self._velocity = {l: W.copy() for l, W in self.W.items()}
-        for velocity in self._velocity.values():
-            velocity.weight.zero_()
-        self._sgd = Sgd(s.step_size, s.momentum, s.weight_decay)
-        undecayed = replace(self._sgd, decay=torch.zeros_like(s.weight_decay))
-        self._bias_sgd = self._sgd if rule.decays_biases else undecayed
+        self._learners = {l: _at_rest(self.W[l], self._velocity[l]) for l in reversed(self.W)}
+        bias_decay = s.weight_decay if rule.decays_biases else torch.zeros_like(s.weight_decay)
+        self._sgd = Sgd(s.step_size, s.momentum, s.weight_decay, bias_decay)
+        gather([tensor for _, tensor in self.tensors()])
 
     def __getitem__(self, name: str) -> ByLayer:
         return self._own[name]
@@ -116,11 +114,13 @@ class Network:
         activity = self.forward(inputs, noise)
         output = activity.e[self.top]
         credit = self.rule.credit(self, activity, target if s.teacher else output)
-        for change in credit.changes:
+        # Each pass starts where the last one ended, on weights that are still in the cache.
+        for change in reversed(credit.changes):
             change.apply()
         if s.is_on("lr") or s.is_on("weight_decay"):
-            for l in self.W:
-                self._step_layer(l, credit.d[l], activity.sent[l - 1])
+            for l, learner in self._learners.items():
+                projection = self.W[l].projection
+                projection.momentum_step(learner, credit.d[l], activity.sent[l - 1], self._sgd)
             if s.feedback == "kolen_pollack":
                 self._mirror_steps()
         return output
@@ -131,22 +131,12 @@ class Network:
         for change in self.rule.credit(self, activity, activity.e[self.top]).changes:
             change.apply()
 
-    def _step_layer(self, layer: int, d: Tensor, below: Tensor) -> None:
-        W, velocity = self.W[layer], self._velocity[layer]
-        assert W.bias is not None
-        assert velocity.bias is not None
-        W.projection.momentum_step(W.weight, velocity.weight, d, below, self._sgd)
-        self._bias_sgd.step(W.bias, velocity.bias, W.projection.correlate_bias(d), d.shape[1])
-
     def _mirror_steps(self) -> None:
         """Kolen and Pollack (1994): Y takes −(ΔW⁺)ᵀ and the same decay, so it nears −W⁺ᵀ."""
-        for weights, share in [
-            (self.Y, torch.ones_like(self._sgd.lr)),
-            *self.rule.shares_of_y(self),
-        ]:
-            mirrored = replace(self._sgd, lr=self._sgd.lr * -share)
+        lr, decay = self._sgd.lr, self._sgd.decay
+        for weights, share in [(self.Y, torch.ones_like(lr)), *self.rule.shares_of_y(self)]:
             for l, synapses in weights.items():
-                mirrored.move(synapses.weight, self._velocity[l + 1].weight)
+                move(synapses.weight, self._velocity[l + 1].weight, lr * -share, decay)
 
     def tensors(self) -> Iterator[tuple[str, Tensor]]:
         """The whole state, by name. These are the live tensors: writing to them loads a state."""
@@ -155,3 +145,9 @@ class Network:
                 yield f"{name}.{l}.weight", synapses.weight
                 if synapses.bias is not None:
                     yield f"{name}.{l}.bias", synapses.bias
+
+
+def _at_rest(W: Synapses, velocity: Synapses) -> Learner:
+    assert W.bias is not None
+    assert velocity.bias is not None
+    return Learner(W.weight, velocity.weight.zero_(), W.bias, velocity.bias.zero_())

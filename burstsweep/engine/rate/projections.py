@@ -6,6 +6,7 @@ and biases are (members, 1, rows). A rule therefore never sees the difference.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -51,27 +52,35 @@ class Projection(ABC):
         """W ← W + rate ⟨y xᵀ⟩."""
         weight.addcmul_(self.correlate(above, below), rate, value=1 / above.shape[1])
 
-    def momentum_step(
-        self, weight: Tensor, velocity: Tensor, above: Tensor, below: Tensor, sgd: "Sgd"
-    ) -> None:
-        """`Sgd.step` along ⟨y xᵀ⟩."""
-        sgd.step(weight, velocity, self.correlate(above, below), above.shape[1])
+    def momentum_step(self, layer: "Learner", above: Tensor, below: Tensor, sgd: "Sgd") -> None:
+        """m ← momentum·m + ⟨y xᵀ⟩, then `move`. Biases do the same, with x = 1."""
+        for weight, velocity, batch_sum, decay in [
+            (layer.weight, layer.velocity, self.correlate(above, below), sgd.decay),
+            (layer.bias, layer.bias_velocity, self.correlate_bias(above), sgd.bias_decay),
+        ]:
+            velocity.mul_(sgd.momentum).add_(batch_sum, alpha=1 / above.shape[1])
+            move(weight, velocity, sgd.lr, decay)
 
 
-@dataclass(frozen=True)
-class Sgd:
-    """m ← momentum·m + g and W ← W + lr·m − decay·W. Unlike torch's, decay is not times lr."""
+class Learner(NamedTuple):
+    """One layer's feedforward weights and biases, with their momenta."""
 
+    weight: Tensor
+    velocity: Tensor
+    bias: Tensor
+    bias_velocity: Tensor
+
+
+class Sgd(NamedTuple):
     lr: Tensor
     momentum: Tensor
     decay: Tensor
+    bias_decay: Tensor
 
-    def step(self, weight: Tensor, velocity: Tensor, batch_sum: Tensor, batch_size: int) -> None:
-        velocity.mul_(self.momentum).add_(batch_sum, alpha=1 / batch_size)
-        self.move(weight, velocity)
 
-    def move(self, weight: Tensor, velocity: Tensor) -> None:
-        weight.addcmul_(weight, self.decay, value=-1).addcmul_(velocity, self.lr)
+def move(weight: Tensor, velocity: Tensor, lr: Tensor, decay: Tensor) -> None:
+    """W ← W + lr·m − decay·W. Unlike in torch's SGD, the decay is not multiplied by lr."""
+    weight.addcmul_(weight, decay, value=-1).addcmul_(velocity, lr)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ class Synapses:
             drive = projection.feed_back_difference(self.weight, minus.weight, minus.gain, rates)
         else:
             drive = projection.feed_back(self._before_gain(), rates)
+        if isinstance(self.gain, float) and self.gain == -1:
+            return drive.neg_()
         return drive if self.gain is None else drive.mul_(self.gain)
 
     @property

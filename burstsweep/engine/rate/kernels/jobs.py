@@ -35,7 +35,7 @@ class FeedBack(NamedTuple):
 
 
 class Correlate(NamedTuple):
-    """With g = aboveᵀ below: `Sgd.step` given a velocity, else W += lr·g/n given lr, else W = g."""
+    """With g = aboveᵀ below: `momentum_step` given a velocity, `plain_step` given lr, or W = g."""
 
     scratch: Address
     members: int
@@ -46,6 +46,20 @@ class Correlate(NamedTuple):
     below: Address
     weight: Address
     lr: Address = 0
-    velocity: Address = 0
     momentum: Address = 0
     decay: Address = 0
+    bias_decay: Address = 0
+    velocity: Address = 0
+    bias: Address = 0
+    bias_velocity: Address = 0
+
+
+class Elementwise(NamedTuple):
+    """result = f(x, y, setting), with one setting for each member."""
+
+    members: int
+    size: int
+    x: Address
+    y: Address
+    setting: Address
+    result: Address

@@ -8,10 +8,22 @@ from functools import cache
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from burstsweep.engine.rate.kernels.jobs import Address
 
 _local = threading.local()
+
+
+def fit(*operands: tuple[Tensor, int, int]) -> bool:
+    """Whether these are plain, alike stacks of matrices, each of the size given with it."""
+    first = operands[0][0]
+    members, dtype = first.shape[0], first.dtype
+    for tensor, rows, columns in operands:
+        is_alike = tensor.shape == (members, rows, columns) and tensor.dtype is dtype
+        if not (is_alike and tensor.is_cpu and tensor.is_contiguous()) or tensor.requires_grad:
+            return False
+    return dtype is torch.float32 or dtype is torch.float64
 
 
 def scratch(rows: int, columns: int) -> Address:

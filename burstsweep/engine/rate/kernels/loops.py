@@ -1,12 +1,12 @@
-"""The three products of a dense layer, tile by tile.
+"""The three products of a dense layer, tile by tile, and BurstCCN's link.
 
-Every number in a result is one chain of multiply-adds in index order, whatever the tile, the
+Every number in a product is one chain of multiply-adds in index order, whatever the tile, the
 member's place in its stack and the number of threads.
 """
 
 from typing import Any
 
-from numba import types
+from numba import float32, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -126,3 +126,34 @@ def correlate(task: Any) -> None:
                         total = total - scalar(at(job.decay, member)) * total
                     total = multiply_add(scalar(at(job.lr, member)), step, total)
                 store(total, at(W, corner), columns, rows - r, columns - c)
+        if _given(job.bias):
+            for r in range(0, rows, span):
+                total = zeros(W)
+                for b in range(batch):
+                    total = total + row(at(above, b * rows + r), rows - r)
+                bias, m = at(job.bias, member * rows + r), at(job.bias_velocity, member * rows + r)
+                momentum, total = scalar(at(job.momentum, member)), total * scalar(job.scratch)
+                step, old = multiply_add(momentum, row(m, rows - r), total), row(bias, rows - r)
+                old = old - scalar(at(job.bias_decay, member)) * old
+                store(step, m, rows, 1, rows - r)
+                store(multiply_add(scalar(at(job.lr, member)), step, old), bias, rows, 1, rows - r)
+
+
+def logit_link_excess(task: Any) -> None:
+    """tanh(4y) is the Padé fraction of tanh(y) doubled twice, so the loop has one division."""
+    job = task[0]
+    one, two, limit = float32(1), float32(2), float32(2.5)
+    for member in range(job.members):
+        p_b, start = job.setting[member], member * job.size
+        scale, skew = two * p_b * (one - p_b), two * p_b - one
+        gain = float32(0.25) / scale
+        u, e, d = at(job.x, start), at(job.y, start), at(job.result, start)
+        for i in range(job.size):
+            y = u[i] * (one - e[i]) * gain
+            y = limit if y > limit else -limit if y < -limit else y
+            s = y * y
+            top = y * (float32(945) + s * (float32(105) + s))
+            bottom = float32(945) + s * (float32(420) + float32(15) * s)
+            for _ in range(2):
+                top, bottom = two * top * bottom, top * top + bottom * bottom
+            d[i] = scale * (top / (bottom + skew * top)) * e[i]

@@ -9,16 +9,16 @@ With h = 1 − e and the baseline burst probability p_b:
 The code uses u = (Q − p_b Y) e⁺ − Y d⁺, the same quantity without cancellation in float32.
 """
 
-from collections.abc import Callable
 from typing import Literal, Self
 
 import torch
 from pydantic import NonNegativeFloat, model_validator
 from torch import Tensor
 
+from burstsweep.engine.rate.kernels import has_kernel
 from burstsweep.engine.rate.network import Network
 from burstsweep.engine.rate.rule import Activity, ByLayer, Credit, Rule
-from burstsweep.engine.rate.settings import Probability, RateSettings, StackSettings
+from burstsweep.engine.rate.settings import Probability, RateSettings
 from burstsweep.engine.rate.synapses import Change, Synapses
 
 
@@ -75,16 +75,17 @@ class BurstCCN(Rule):
 
     def credit(self, net: Network, activity: Activity, target: Tensor) -> Credit:
         s, e, L, Y = net.settings, activity.e, net.top, net.Y
-        p_b, above_baseline = s.p_baseline, _link(s)
-        Q = None if s.q == "tied" else _q(net)
+        p_b, Q = s.p_baseline, None if s.q == "tied" else _q(net)
+        excess_bursts = logit_link_excess if s.burst_link == "logit" else paper_link_excess
 
         d = {L: p_b * (target - e[L]) * (1 - e[L]) * e[L]}
         u, changes = {}, []
         for l in net.hidden:
-            u[l] = -Y[l] @ d[l + 1]
-            if Q is not None:
-                u[l] += (Q[l] - Y[l] * p_b) @ e[l + 1]
-            d[l] = above_baseline(u[l] * (1 - e[l])) * e[l]
+            if Q is None:
+                u[l] = -Y[l] @ d[l + 1]
+            else:
+                u[l] = ((Q[l] - Y[l] * p_b) @ e[l + 1]).sub_(Y[l] @ d[l + 1])
+            d[l] = excess_bursts(u[l], e[l], p_b)
 
             if s.q == "plastic" and (s.q_layers == "all" or net.is_dense(l)):
                 changes.append(Change(net["Q"][l], -s.q_lr, post=u[l], pre=e[l + 1]))
@@ -117,18 +118,13 @@ def _initial_q(net: Network, layer: int) -> Synapses:
     return Q + net.random(f"Q{layer}", Y.projection, s.q_noise * spread).T
 
 
-def _link(s: StackSettings) -> Callable[[Tensor], Tensor]:
-    """z ↦ link(z) − p_b."""
-    p_b = s.p_baseline
-    if s.burst_link == "paper":
-        offset = 4 * (p_b - 0.5)
-        return lambda z: torch.sigmoid(4 * z + offset) - p_b
+@has_kernel
+def logit_link_excess(u: Tensor, e: Tensor, p_b: Tensor) -> Tensor:
+    """(σ(u h / (p_b (1 − p_b)) + logit p_b) − p_b) e, through tanh: a small u keeps its digits."""
+    scale = 2 * p_b * (1 - p_b)
+    t = torch.tanh(u * (1 - e) / scale)
+    return scale * t / (1 + (2 * p_b - 1) * t) * e
 
-    # σ(z / (p_b (1 − p_b)) + logit p_b) − p_b, through tanh so that a small z keeps its digits.
-    scale, skew = 2 * p_b * (1 - p_b), 2 * p_b - 1
 
-    def logit_link(z: Tensor) -> Tensor:
-        t = torch.tanh(z / scale)
-        return scale * t / (1 + skew * t)
-
-    return logit_link
+def paper_link_excess(u: Tensor, e: Tensor, p_b: Tensor) -> Tensor:
+    return (torch.sigmoid(4 * u * (1 - e) + 4 * (p_b - 0.5)) - p_b) * e

@@ -1,11 +1,10 @@
 """Projections that hand their products to the kernels."""
 
-import torch
 from torch import Tensor
 
 from burstsweep.engine.rate.kernels.jobs import Correlate, FeedBack, Forward
-from burstsweep.engine.rate.kernels.launch import launch, scratch
-from burstsweep.engine.rate.projections import Dense, Sgd
+from burstsweep.engine.rate.kernels.launch import fit, launch, scratch
+from burstsweep.engine.rate.projections import Dense, Learner, Sgd
 
 
 class TunedDense(Dense):
@@ -15,7 +14,7 @@ class TunedDense(Dense):
         below = below.contiguous()
         members, batch, rows, columns = shape = self._shape(below)
         operands = [(weight, rows, columns), (below, batch, columns)]
-        if not _fit(*operands, *([] if bias is None else [(bias, 1, rows)])):
+        if not fit(*operands, *([] if bias is None else [(bias, 1, rows)])):
             return super().forward(weight, bias, below)
         above = below.new_empty((members, batch, rows))
         offset = 0 if bias is None else bias.data_ptr()
@@ -26,7 +25,7 @@ class TunedDense(Dense):
     def feed_back(self, weight: Tensor, above: Tensor) -> Tensor:
         above = above.contiguous()
         _, batch, rows, columns = self._shape(above)
-        if not _fit((weight, rows, columns), (above, batch, rows)):
+        if not fit((weight, rows, columns), (above, batch, rows)):
             return super().feed_back(weight, above)
         return self._feed_back(weight, above)
 
@@ -36,7 +35,7 @@ class TunedDense(Dense):
         above = above.contiguous()
         _, batch, rows, columns = self._shape(above)
         matrices = (weight, rows, columns), (other, rows, columns)
-        if not _fit(*matrices, (share, 1, 1), (above, batch, rows)):
+        if not fit(*matrices, (share, 1, 1), (above, batch, rows)):
             return super().feed_back_difference(weight, other, share, above)
         return self._feed_back(weight, above, other, share)
 
@@ -48,11 +47,9 @@ class TunedDense(Dense):
         if not self._correlate(above, below, weight, rate):
             super().plain_step(weight, above, below, rate)
 
-    def momentum_step(
-        self, weight: Tensor, velocity: Tensor, above: Tensor, below: Tensor, sgd: Sgd
-    ) -> None:
-        if not self._correlate(above, below, weight, sgd.lr, velocity, sgd.momentum, sgd.decay):
-            super().momentum_step(weight, velocity, above, below, sgd)
+    def momentum_step(self, layer: Learner, above: Tensor, below: Tensor, sgd: Sgd) -> None:
+        if not self._correlate(above, below, layer.weight, *sgd, *layer[1:]):
+            super().momentum_step(layer, above, below, sgd)
 
     def _shape(self, rates: Tensor) -> tuple[int, int, int, int]:
         members, batch, _ = rates.shape
@@ -66,26 +63,13 @@ class TunedDense(Dense):
         return below
 
     def _correlate(self, above: Tensor, below: Tensor, *state: Tensor) -> bool:
+        """`state` is as much of `Correlate`, from `weight` on, as the job needs."""
         above, below = above.contiguous(), below.contiguous()
         _, batch, rows, columns = shape = self._shape(above)
-        sizes = (rows, columns), (1, 1), (rows, columns), (1, 1), (1, 1)
+        sizes = (rows, columns), *[(1, 1)] * 4, (rows, columns), (1, rows), (1, rows)
         operands = [(tensor, *size) for tensor, size in zip(state, sizes, strict=False)]
-        if not _fit((above, batch, rows), (below, batch, columns), *operands):
+        if not fit((above, batch, rows), (below, batch, columns), *operands):
             return False
         addresses = [tensor.data_ptr() for tensor in (above, below, *state)]
         launch("correlate", Correlate(scratch(batch, columns), *shape, *addresses), above.dtype)
         return True
-
-
-def _fit(*operands: tuple[Tensor, int, int]) -> bool:
-    """Whether these are plain, alike stacks of matrices, each of the size given with it."""
-    first = operands[0][0]
-    members, dtype = first.shape[0], first.dtype
-    return dtype in (torch.float32, torch.float64) and all(
-        tensor.shape == (members, rows, columns)
-        and tensor.dtype is dtype
-        and tensor.is_cpu
-        and tensor.is_contiguous()
-        and not tensor.requires_grad
-        for tensor, rows, columns in operands
-    )
