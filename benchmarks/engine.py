@@ -1,0 +1,129 @@
+"""The rate-based engine on one thread or one GPU, beside other ways of doing the same work."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.flop_counter import FlopCounterMode
+
+from benchmarks.plain_loops import Autograd, PlainBurstCCN
+from benchmarks.ratio import Ratio, fastest
+from burstsweep.cluster.session import environment
+from burstsweep.data.dataset import Dataset, Split
+from burstsweep.data.sources import SAMPLE, DataFolder
+from burstsweep.runs.rate import RateStack
+from burstsweep.runs.training import flushed_denormals, limited_threads
+from burstsweep.studies.single_run import resolve_run
+
+MNIST_EXAMPLES = 60_000
+TIMED_EXAMPLES = 6_400  # Every step of an epoch costs the same, so 200 of them stand for it.
+
+
+def measure(device: torch.device) -> Iterator[Ratio]:
+    bench = _Bench(device)
+    with limited_threads(1), flushed_denormals():
+        yield bench.beside_loop("mnist_burstccn", PlainBurstCCN, "a plain torch loop", 1.35, 2.5)
+        yield bench.beside_loop("mnist_burstccn_tied", Autograd, "torch autograd", 1, 2)
+        yield bench.beside_arithmetic("mnist_burstprop", bench.digits)
+        yield bench.beside_arithmetic("mnist_edn", bench.digits)
+        yield bench.beside_arithmetic("cifar10_burstccn", _noise_images(640))
+        yield bench.stacking()
+        yield bench.diagnostics()
+        if device.type == "cuda":
+            yield bench.cuda_graph()
+
+
+class _Bench:
+    def __init__(self, device: torch.device) -> None:
+        self.device = device
+        self.digits = _digits(TIMED_EXAMPLES)
+
+    def stack(
+        self, preset: str, data: Dataset, seeds: range = range(1), **changes: Any
+    ) -> RateStack:
+        resolved = resolve_run(preset, changes, None)
+        members: list[Any] = [resolved.but(seed=seed).settings for seed in seeds]
+        rule: Any = resolved.model.implementation
+        return RateStack(rule(), members, data, self.device)
+
+    def fastest(self, *contenders: Callable[[], object], rounds: int = 4) -> list[float]:
+        def clock() -> float:
+            if self.device.type == "cuda":
+                torch.cuda.synchronize(self.device)
+            return time.perf_counter()
+
+        return fastest(*contenders, rounds=rounds, clock=clock)
+
+    def beside_loop(self, preset: str, loop: type, name: str, must: float, aim: float) -> Ratio:
+        train = self.digits.train
+        inputs = torch.tensor(train.inputs, device=self.device).flatten(1) / 255
+        targets = torch.eye(10)[train.labels].to(self.device)
+        rival = loop(resolve_run(preset, {}, None).settings, inputs, targets)
+        stack = self.stack(preset, self.digits)
+        times = self.fastest(lambda: stack.train_epoch(1), rival.train_epoch)
+        ours, theirs = (seconds * MNIST_EXAMPLES / TIMED_EXAMPLES for seconds in times)
+        detail = f"{ours:.1f} s against {theirs:.1f} s for 60,000 examples"
+        return Ratio(f"{preset}, speed", name, theirs / ours, must, aim, detail=detail)
+
+    def beside_arithmetic(self, preset: str, data: Dataset) -> Ratio:
+        with environment({"BURSTSWEEP_KERNELS": "0"}), FlopCounterMode(display=False) as counter:
+            self.stack(preset, _first(data, 32)).train_epoch(1)
+        flops = counter.get_total_flops() * len(data.train) / 32
+        stack, size = self.stack(preset, data), 1536
+        a, b, out = torch.rand(3, size, size, device=self.device)
+        products: list[Callable[[], object]] = [lambda: torch.mm(a, b, out=out)]
+        if self.device.type == "cpu":  # NumPy's library is the faster one on some CPUs.
+            products.append(lambda: np.matmul(a.numpy(), b.numpy(), out=out.numpy()))
+        seconds, *product_seconds = self.fastest(lambda: stack.train_epoch(1), *products)
+        rate, peak = flops / seconds / 1e9, 2 * size**3 / min(product_seconds) / 1e9
+        detail = f"{rate:.0f} of {peak:.0f} GFLOP/s"
+        beside = "the best large matrix product"
+        return Ratio(f"{preset}, FLOP/s", beside, rate / peak, 0.4, 0.7, detail=detail)
+
+    def stacking(self) -> Ratio:
+        stack = self.stack("mnist_burstccn", self.digits, range(16), width=32)
+        alone = [
+            self.stack("mnist_burstccn", self.digits, range(seed, seed + 1), width=32)
+            for seed in range(16)
+        ]
+        stacked, singly = self.fastest(
+            lambda: stack.train_epoch(1), lambda: [run.train_epoch(1) for run in alone], rounds=3
+        )
+        detail = f"{stacked:.2f} s against {singly:.2f} s"
+        work = "16 runs of width 32 as a stack, speed"
+        return Ratio(work, "one by one", singly / stacked, 2, 5, detail=detail)
+
+    def diagnostics(self) -> Ratio:
+        stack = self.stack("mnist_burstccn", self.digits)
+        training, angles = self.fastest(lambda: stack.train_epoch(1), lambda: stack.diagnose(1))
+        epoch = training * MNIST_EXAMPLES / TIMED_EXAMPLES
+        detail = f"{1000 * angles:.0f} ms in an epoch of {epoch:.1f} s"
+        work = "An epoch with diagnostics, time"
+        return Ratio(work, "without", 1 + angles / epoch, 1.05, 1.02, True, detail)
+
+    def cuda_graph(self) -> Ratio:
+        eager = self.stack("mnist_burstccn", self.digits)
+        with environment({"BURSTSWEEP_CUDA_GRAPHS": "1"}):
+            graphed = self.stack("mnist_burstccn", self.digits)
+        launched, replayed = self.fastest(
+            lambda: eager.train_epoch(1), lambda: graphed.train_epoch(1)
+        )
+        return Ratio("A step as a CUDA graph, speed", "eager launches", launched / replayed)
+
+
+def _digits(count: int) -> Dataset:
+    return _first(DataFolder().load(SAMPLE), count)
+
+
+def _first(data: Dataset, count: int) -> Dataset:
+    split = Split(data.train.inputs[:count], data.train.labels[:count])
+    return Dataset(data.name, split, split, data.classes)
+
+
+def _noise_images(count: int) -> Dataset:
+    """In the shape of CIFAR-10. The pixels make no difference to the time."""
+    pixels = np.random.default_rng(0).integers(256, size=(count, 32, 32, 3), dtype=np.uint8)
+    split = Split(pixels, np.arange(count) % 10)
+    return Dataset("noise", split, split, 10)

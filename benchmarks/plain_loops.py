@@ -1,0 +1,71 @@
+"""What a careful researcher would write by hand: the loops that the engine is measured against."""
+
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from burstsweep.engine.rate.rules.burstccn import BurstCCNSettings
+
+
+class PlainBurstCCN:
+    """Plastic Q at p_b = ½, with the data in memory and every update in place."""
+
+    def __init__(self, settings: BurstCCNSettings, inputs: Tensor, targets: Tensor) -> None:
+        self.settings, self.inputs, self.targets = settings, inputs, targets
+        shapes = list(pairwise(_sizes(settings, inputs, targets)))
+        with inputs.device:
+            # Inputs by outputs is the faster layout for the forward product.
+            self.W = [nn.init.xavier_normal_(torch.empty(shape), gain=3.6) for shape in shapes]
+            self.bias = [torch.zeros(above) for _, above in shapes]
+            self.Y = [settings.y_scale * torch.randn(shape[::-1]) for shape in shapes[1:]]
+        self.Q = [0.5 * Y for Y in self.Y]
+        self.velocity = [torch.zeros_like(weight) for weight in self.W + self.bias]
+
+    def train_epoch(self) -> None:
+        for rows in _batches(self.inputs, self.settings.batch_size):
+            self._step(self.inputs[rows], self.targets[rows])
+
+    def _step(self, inputs: Tensor, target: Tensor) -> None:
+        s, n, layers = self.settings, len(inputs), len(self.W)
+        e = [inputs]
+        for W, bias in zip(self.W, self.bias, strict=True):
+            e.append(torch.addmm(bias, e[-1], W).sigmoid_())
+        p = 0.5 * (1 + (target - e[-1]) * (1 - e[-1]))
+        for l in reversed(range(layers)):
+            d = (p - 0.5) * e[l + 1]
+            if l:
+                u = (e[l + 1] @ self.Q[l - 1]).addmm_(p * e[l + 1], self.Y[l - 1], alpha=-1)
+                p = (4 * u * (1 - e[l])).sigmoid_()
+                self.Q[l - 1].addmm_(e[l + 1].T, u, alpha=-s.q_lr / n)
+            m, bias_m = self.velocity[l], self.velocity[layers + l]
+            m.addmm_(e[l].T, d, beta=s.momentum, alpha=1 / n)
+            bias_m.mul_(s.momentum).add_(d.mean(0))
+            self.W[l].mul_(1 - s.weight_decay).add_(m, alpha=s.lr)
+            self.bias[l].mul_(1 - s.weight_decay).add_(bias_m, alpha=s.lr)
+
+
+class Autograd:
+    """The same network under torch's own backprop and SGD with momentum."""
+
+    def __init__(self, settings: BurstCCNSettings, inputs: Tensor, targets: Tensor) -> None:
+        self.settings, self.inputs, self.targets = settings, inputs, targets
+        shapes = pairwise(_sizes(settings, inputs, targets))
+        layers = [module for shape in shapes for module in (nn.Linear(*shape), nn.Sigmoid())]
+        self.net = nn.Sequential(*layers).to(inputs.device)
+        self.sgd = torch.optim.SGD(self.net.parameters(), settings.lr, settings.momentum)
+
+    def train_epoch(self) -> None:
+        for rows in _batches(self.inputs, self.settings.batch_size):
+            self.sgd.zero_grad()
+            errors = self.net(self.inputs[rows]) - self.targets[rows]
+            (errors.square().sum() / (2 * len(rows))).backward()
+            self.sgd.step()
+
+
+def _sizes(settings: BurstCCNSettings, inputs: Tensor, targets: Tensor) -> list[int]:
+    return [inputs.shape[1], *[settings.width] * settings.hidden_layers, targets.shape[1]]
+
+
+def _batches(inputs: Tensor, size: int) -> tuple[Tensor, ...]:
+    return torch.randperm(len(inputs), device=inputs.device).split(size)
