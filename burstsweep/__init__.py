@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from burstsweep.api import run_ablation, run_search, train_run
     from burstsweep.errors import BurstsweepError, InputError
     from burstsweep.reporting.build import build_report
+    from burstsweep.reporting.report import Report
+    from burstsweep.reporting.scorecard import Scorecard
     from burstsweep.results.results import Results
 
 __all__ = [
     "BurstsweepError",
     "InputError",
+    "Report",
     "Results",
+    "Scorecard",
     "build_report",
     "run_ablation",
     "run_search",
@@ -30,7 +34,9 @@ __all__ = [
 _HOMES = {
     "BurstsweepError": "errors",
     "InputError": "errors",
+    "Report": "reporting.report",
     "Results": "results.results",
+    "Scorecard": "reporting.scorecard",
     "build_report": "reporting.build",
     "run_ablation": "api",
     "run_search": "api",

@@ -1,5 +1,7 @@
 """`burstsweep train`, also `python -m burstsweep.train`."""
 
+import logging
+
 from burstsweep.commands.options import Overrides, RunOptions
 from burstsweep.commands.output import print_estimate, print_json, print_pairs
 
@@ -17,6 +19,7 @@ def command(
     from burstsweep.config.given import parse_overrides
     from burstsweep.data.sources import DataFolder
     from burstsweep.hardware import Hardware
+    from burstsweep.results.wording import too_short
     from burstsweep.store.store import Store
     from burstsweep.studies.single_run import plan_run, train_here
 
@@ -31,6 +34,8 @@ def command(
         return
 
     trained = train_here(run, store, data, hardware)
+    if warning := too_short(run.values):
+        logging.getLogger("burstsweep").warning("%s", warning)
     result = trained.history[-1] | {
         "epoch_seconds": [row["epoch_seconds"] for row in trained.history[1:]],
         "reused": trained.reused,

@@ -8,19 +8,20 @@ models:
   edn:
     preset: mnist_edn
     parameters:
-      lr: {distribution: log_uniform_values, min: 0.005, max: 5}
+      lr: {distribution: log_uniform_values, min: 0.005, max: 1}
 
 settings:
   hidden_layers: 4
 
 # A model searches those of these that it has.
 parameters:
-  lr: {distribution: log_uniform_values, min: 0.02, max: 5}
-  y_scale: {distribution: log_uniform_values, min: 0.3, max: 5}
+  lr: {distribution: log_uniform_values, min: 0.02, max: 10}
+  y_scale: {distribution: log_uniform_values, min: 0.3, max: 8}
   momentum: {min: 0.0, max: 0.95}
   weight_decay: {distribution: log_uniform_values, min: 1e-10, max: 1e-5}
   q_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-2}
-  recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-2}
+  # Above this, R is unstable, at times only after a short trial has ended.
+  recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-3}
   recurrent_scale: {distribution: log_uniform_values, min: 1e-5, max: 1e-1}
   interneuron_lr_ratio: {distribution: log_uniform_values, min: 0.1, max: 10}
   lambda_output: {distribution: log_uniform_values, min: 0.01, max: 1}

@@ -1,6 +1,6 @@
 # Greedy et al. (2022), the table of MNIST hyperparameters: 784-500-500-500-500-10, random feedback.
-# The paper's values learn slowly in the narrow nets of `quick`, which therefore has its own: the
-# winners of `burstsweep tune mnist_depth`.
+# The paper's values learn slowly in the narrow nets of `quick`, which therefore has its own, rounded
+# from good trials of `mnist_depth` at that scale.
 
 mnist_ann:
   description: Feedback alignment, or backprop with feedback=symmetric
@@ -14,6 +14,9 @@ mnist_ann:
     standard: &standard {epochs: 30}
     quick:
       <<: &quick {dataset: mnist_sample, width: 64, epochs: 10}
+      lr: 1.5
+      y_scale: 0.5
+      momentum: 0.25
 
 mnist_burstccn:
   description: BurstCCN with plastic Q
@@ -28,6 +31,10 @@ mnist_burstccn:
     standard: *standard
     quick:
       <<: *quick
+      lr: 1.5
+      y_scale: 1.0
+      momentum: 0.4
+      q_lr: 0.002
 
 mnist_burstccn_tied:
   description: BurstCCN with Q tied to Y, the paper's "Q-Y sym"
@@ -49,6 +56,9 @@ mnist_burstprop:
     standard: *standard
     quick:
       <<: *quick
+      lr: 4.8
+      y_scale: 4.0
+      momentum: 0.25
 
 # The paper gives no lambdas. 0.1 is the default of its authors' program.
 mnist_edn:
@@ -67,6 +77,12 @@ mnist_edn:
     standard: *standard
     quick:
       <<: *quick
+      lr: 0.07
+      y_scale: 4.8
+      momentum: 0.5
+      lambda_output: 0.75
+      lambda_interneuron: 0.12
+      lambda_hidden: 0.16
 
 mnist_edn_tied:
   description: Error-encoding dendritic network with tied interneurons

@@ -5,9 +5,16 @@ from pathlib import Path
 from burstsweep.config.shipped import shipped_folder
 from burstsweep.errors import InputError, did_you_mean
 
+GENERAL, SCORECARD = "general", "scorecard"
+
+
+def template_path(name: str) -> Path:
+    return shipped_folder("reports") / "templates" / f"{name}.py"
+
 
 def find_template(name: str, where: str) -> Path:
-    templates = {path.stem: path for path in (shipped_folder("reports") / "templates").glob("*.py")}
-    if name.lower() not in templates:
-        raise InputError(f"{where}: unknown report {name!r}. {did_you_mean(name, templates)}")
-    return templates[name.lower()]
+    """A template for one study."""
+    known = {path.stem for path in template_path(GENERAL).parent.glob("*.py")} - {SCORECARD}
+    if name.lower() not in known:
+        raise InputError(f"{where}: unknown report {name!r}. {did_you_mean(name, known)}")
+    return template_path(name.lower())

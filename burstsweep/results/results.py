@@ -10,7 +10,7 @@ import polars as pl
 
 from burstsweep.errors import InputError, did_you_mean
 from burstsweep.files import write_json, write_parquet
-from burstsweep.results.searches import SearchRecord
+from burstsweep.results.searches import SearchRecord, as_cells
 from burstsweep.results.statistics import paired_effects, summarise
 from burstsweep.results.tables import as_frame, entries, read_tables
 from burstsweep.store.store import Store, read_versioned
@@ -61,6 +61,12 @@ class Results:
     def metrics(self) -> pl.DataFrame:
         """A row per run and epoch. Epoch 0 is the untrained model."""
         return self._tables[1]
+
+    @property
+    def conditions(self) -> pl.DataFrame:
+        """A row per condition: its levels and its settings. In a search, once it has a winner."""
+        entries = self._manifest["conditions"]
+        return as_frame([c["levels"] | as_cells(c["settings"]) | c["levels"] for c in entries])
 
     @property
     def trials(self) -> pl.DataFrame:

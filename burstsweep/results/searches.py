@@ -34,6 +34,10 @@ class SearchRecord:
         """The best trial so far, of those that ran to the end."""
         return next(iter(ranked(self.trials, self.goal)), None)
 
+    @property
+    def epochs_trained(self) -> int:
+        return sum(trial.epochs for trial in self.trials)
+
     def at_edge(self) -> list[str]:
         """The parameters whose winning value suggests that their range is too narrow."""
         draws = self.winner.draws if self.winner else {}

@@ -1,6 +1,7 @@
 """Results in words, the same on a terminal and in a report."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
@@ -9,12 +10,22 @@ from burstsweep.results.results import Results
 
 TextTable = tuple[list[str], list[list[str]]]
 
+MOST_COLUMNS = 7
+XOR_SECONDS = 6400  # The simulated time that the fastest conditions take to learn.
+REGRESSION_TAUS = 200  # The same for the continuous-time task, in time constants of the weights.
+
 
 def source_of(results: Results) -> str:
     """The scale and the data, which every table and figure states."""
     scale = f"{results.scale} scale" if results.scale else "settings as written"
     data = [f"{d['name']} ({d['train_examples']:,} training examples)" for d in results.datasets]
-    return ", ".join([scale, *data, f"{results.seeds} seed{'s' * (results.seeds != 1)}"])
+    conditions, sizes = results.conditions, []
+    for name, text in [("width", "width {}"), ("epochs", "{} epochs")]:
+        if name in conditions and len(values := conditions[name].drop_nulls().unique().sort()):
+            sizes.append(
+                text.format(values[0] if len(values) == 1 else f"{values[0]}-{values[-1]}")
+            )
+    return ", ".join([scale, *data, *sizes, f"{results.seeds} seed{'s' * (results.seeds != 1)}"])
 
 
 def mean_and_error(mean: float | None, sem: float | None) -> str:
@@ -65,9 +76,14 @@ def result_table(results: Results) -> TextTable:
 
 
 def winners_table(results: Results) -> TextTable:
+    """A column per search, or a row if they are many."""
     winners = results.winners.drop("status", "epochs_done", strict=False)
     header = [results.searches[0].metric if name == "score" else name for name in winners.columns]
-    return header, [list(map(cell, row)) for row in winners.iter_rows()]
+    rows = [list(map(cell, row)) for row in winners.iter_rows()]
+    if len(rows) > MOST_COLUMNS:
+        return header, rows
+    models, *lines = map(list, zip(header, *rows, strict=True))
+    return models, lines
 
 
 def cell(value: Any) -> str:
@@ -79,6 +95,7 @@ def cell(value: Any) -> str:
 def warnings_for(results: Results) -> list[str]:
     """What a reader must know before trusting the numbers."""
     found = [] if results.is_finished else ["This study is unfinished."]
+    found += sorted({note for c in results.conditions.to_dicts() if (note := too_short(c))})[:1]
     for search in results.searches:
         if edges := search.at_edge():
             name = ", ".join(map(cell, search.levels.values()))
@@ -89,3 +106,20 @@ def warnings_for(results: Results) -> list[str]:
         failed = results.runs.filter(pl.col("status") == "failed")["run"].n_unique()
         found += [f"{failed} runs crashed. `burstsweep status` shows why."] if failed else []
     return found
+
+
+def too_short(settings: Mapping[str, Any]) -> str | None:
+    """A warning for a simulation that ends before it can have learned its task."""
+    if settings["dynamics"] == "spiking":
+        seconds = settings["epochs"] * settings["examples_per_epoch"] * settings["example_s"]
+        needed = XOR_SECONDS
+    elif settings["dynamics"] == "continuous":
+        seconds = settings["epochs"] * settings["epoch_s"]
+        needed = REGRESSION_TAUS * settings["tau_weight_s"]
+    else:
+        return None
+    if seconds >= needed:
+        return None
+    return (
+        f"Too short to learn: {seconds:g} s of simulated time, where it takes {needed:g} s or more."
+    )

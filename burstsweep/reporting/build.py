@@ -1,0 +1,119 @@
+"""From a template to an executed notebook and its web page."""
+
+import json
+import logging
+import os
+import subprocess
+from collections.abc import Sequence
+from importlib import resources
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, DeadKernelError
+from nbconvert import HTMLExporter
+
+from burstsweep.errors import BurstsweepError, InputError
+from burstsweep.files import write_atomically, writing
+from burstsweep.interrupts import restoring_signal_handlers
+from burstsweep.reporting import templates
+from burstsweep.results.results import Results
+from burstsweep.store.store import content_key
+
+log = logging.getLogger(__name__)
+
+Study = Results | Path | str
+
+
+def build_report(studies: Study | Sequence[Study], out: Path | str | None = None) -> Path:
+    """`burstsweep report`: one study's report, or the scorecard of several. Returns the page."""
+    given = [studies] if isinstance(studies, Study) else studies
+    opened = [each if isinstance(each, Results) else Results(each) for each in given]
+    if not opened:
+        raise InputError("name at least one study to report on")
+    first = opened[0]
+    default = first.folder / "report" if len(opened) == 1 else first.folder.parent / "scorecard"
+    folder = Path(out).expanduser().resolve() if out else default
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    # Relative, so that the notebook moves with its study and names no machine.
+    paths = [Path(os.path.relpath(each.folder, folder)).as_posix() for each in opened]
+    for results in opened:
+        results.save()
+
+    if len(opened) == 1:
+        template = templates.find_template(first.template or templates.GENERAL, str(first.folder))
+        notebook = _from_template(template, f"study = {paths[0]!r}")
+    else:
+        listed = "".join(f"    {path!r},\n" for path in paths)
+        template = templates.template_path(templates.SCORECARD)
+        notebook = _from_template(template, f"studies = [\n{listed}]")
+    log.info("Writing the report")
+    _keep_edits(folder / "report.ipynb")
+    _execute(notebook, folder)
+    write_atomically(folder / "report.ipynb", nbformat.writes(notebook).encode())
+    title = first.name if len(opened) == 1 else "Scorecard"
+    write_atomically(folder / "index.html", _as_page(notebook, title).encode())
+    return folder / "index.html"
+
+
+def _from_template(template: Path, parameters: str) -> Any:
+    notebook = jupytext.read(template, fmt="py:percent")
+    for index, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{index}"
+        if "parameters" in cell.metadata.get("tags", ()):
+            cell.source = parameters
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook.metadata = {"kernelspec": kernel, "burstsweep": {"sources": _digest(notebook)}}
+    return nbformat.from_dict(notebook)
+
+
+def _digest(notebook: Any) -> str:
+    return content_key(["".join(cell["source"]) for cell in notebook["cells"]])
+
+
+def _keep_edits(path: Path) -> None:
+    """A notebook that its user has changed moves aside before a new one takes its name."""
+    try:
+        notebook = json.loads(path.read_bytes())
+        if notebook["metadata"]["burstsweep"]["sources"] == _digest(notebook):
+            return
+    except FileNotFoundError:
+        return
+    except (ValueError, LookupError, TypeError):
+        pass
+    names = (path.with_name(f"report-edited-{number}.ipynb") for number in count(1))
+    with writing(path):
+        kept = path.rename(next(name for name in names if not name.exists()))
+    log.warning("The notebook had been edited, and is kept as %s", kept)
+
+
+def _execute(notebook: Any, folder: Path) -> None:
+    # With no folders to search, "python3" is this interpreter and not a kernel of the user's.
+    kernels = KernelSpecManager(kernel_dirs=[])
+    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
+    client = NotebookClient(notebook, manager, timeout=None, record_timing=False)
+    try:
+        with restoring_signal_handlers():
+            client.execute(cwd=str(folder), cleanup_kc=True, stderr=subprocess.DEVNULL)
+    except (CellExecutionError, DeadKernelError) as error:
+        cause = f"{error.ename}: {error.evalue}" if isinstance(error, CellExecutionError) else error
+        raise BurstsweepError(
+            f"The report failed with {cause}\nThe results are stored, and `burstsweep report` "
+            "tries again."
+        ) from error
+    for cell in notebook.cells:  # Warnings quote this machine's paths.
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+
+
+def _as_page(notebook: Any, title: str) -> str:
+    layout = resources.files("burstsweep.reporting").joinpath("page.html.j2").read_text("utf-8")
+    exporter = HTMLExporter(template_name="basic", raw_template=layout, exclude_anchor_links=True)
+    page, _ = exporter.from_notebook_node(notebook, {"title": title})
+    return str(page)

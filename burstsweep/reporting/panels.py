@@ -1,0 +1,99 @@
+"""Panels of means with their standard errors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from burstsweep.reporting import style
+from burstsweep.reporting.series import Series, label_of, select
+from burstsweep.results.wording import cell
+
+
+def band(ax: Axes, frame: pl.DataFrame, x: str, y: str, **line: Any) -> None:
+    means = _means(frame, x, y).sort(x)
+    if means.is_empty():
+        return
+    sns.lineplot(means.to_pandas(), x=x, y="mean", estimator=None, legend=False, ax=ax, **line)
+    low, high = means["mean"] - means["sem"], means["mean"] + means["sem"]
+    ax.fill_between(means[x], low, high, color=ax.lines[-1].get_color(), alpha=0.2, linewidth=0)
+
+
+def curves(ax: Axes, frame: pl.DataFrame, series: Sequence[Series], x: str, y: str) -> None:
+    for each in series:
+        band(ax, select(frame, each.levels), x, y, **each.line)
+    if x in frame and frame[x].dtype.is_integer():
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    _dress(ax, x, y)
+
+
+def points(ax: Axes, runs: pl.DataFrame, series: Sequence[Series], x: str, y: str) -> None:
+    """Joined along a numeric `x`, and side by side along any other."""
+    levels = runs[x].unique(maintain_order=True).to_list() if x in runs else []
+    is_numeric = bool(levels) and runs[x].dtype.is_numeric() and None not in levels
+    for index, each in enumerate(series if levels else ()):
+        means = _means(select(runs, each.levels), x, y)
+        if is_numeric:
+            means = means.sort(x)
+            places, line = means[x].to_list(), each.line
+        else:
+            shift = 0 if x == "model" and len(each.levels) == 1 else index - (len(series) - 1) / 2
+            places = [levels.index(level) + 0.5 * shift / len(series) for level in means[x]]
+            line = each.line | {"linestyle": "none"}
+        ax.plot(places, means["mean"], marker=each.marker, **line)
+        ax.errorbar(places, means["mean"], means["sem"], fmt="none", color=each.colour, lw=0.8)
+    if is_numeric:
+        _numeric_ticks(ax, levels)
+    elif levels:
+        names = [style.model_name(cell(level)) for level in levels]
+        slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(range(len(levels)), names, **slant if len("".join(names)) > 30 else {})
+        ax.set_xlim(-0.6, len(levels) - 0.4)
+    _dress(ax, x, y)
+
+
+def forest(ax: Axes, effects: pl.DataFrame, axes: Sequence[str], colours: Sequence[Any]) -> None:
+    """Paired differences with their intervals. Those that pass Holm's correction are filled."""
+    rows = effects.to_dicts()
+    for place, (row, colour) in enumerate(zip(rows, colours, strict=True)):
+        if row["low"] is not None:
+            ax.plot([row["low"], row["high"]], [place, place], color=colour)
+        if row["difference"] is not None:
+            fill = colour if row["p_holm"] is not None and row["p_holm"] < 0.05 else "white"
+            ax.plot(row["difference"], place, "o", color=colour, markerfacecolor=fill, ms=4.5)
+    labels = [
+        label_of({axis: row[axis] for axis in axes}) + (f" ({row['note']})" if row["note"] else "")
+        for row in rows
+    ]
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.axvline(0, color=style.GREY, linewidth=0.7, zorder=0)
+
+
+def _means(frame: pl.DataFrame, x: str, y: str) -> pl.DataFrame:
+    if x not in frame or y not in frame:
+        return pl.DataFrame(schema={x: pl.Float64, "mean": pl.Float64, "sem": pl.Float64})
+    value = pl.col(y).cast(pl.Float64).fill_nan(None)
+    return (
+        frame.filter(value.is_not_null())
+        .group_by(x, maintain_order=True)
+        .agg(mean=value.mean(), sem=(value.std() / value.count().sqrt()).fill_null(0))
+    )
+
+
+def _numeric_ticks(ax: Axes, levels: list[float]) -> None:
+    if 0 < 100 * min(levels) <= max(levels):
+        ax.set_xscale("log")
+        style.plain_log_ticks(ax.xaxis, min(levels), max(levels))
+    elif len(levels) <= 9 and all(isinstance(level, int) for level in levels):
+        ax.set_xticks(levels)
+
+
+def _dress(ax: Axes, x: str, y: str) -> None:
+    if not any(len(line.get_xydata()) for line in ax.lines):  # type: ignore[arg-type]
+        ax.text(0.5, 0.5, "no results", color=style.GREY, ha="center", transform=ax.transAxes)
+    ax.set_xlabel("" if x == "model" else style.quantity(x))
+    style.dress_y(ax, y)

@@ -1,0 +1,202 @@
+"""The parts of a study's report, for use in a notebook."""
+
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from matplotlib.axes import Axes
+
+from burstsweep.reporting import panels, search_panels, style, summaries
+from burstsweep.reporting.page import Page
+from burstsweep.reporting.series import label_of, select, series_in
+from burstsweep.results import wording
+from burstsweep.results.results import Results
+
+MOST_LINES = 6
+MOST_FIGURES = 8
+MOST_EFFECTS = 60
+
+
+class Report(Page):
+    """Shows a study's figures and tables, and saves them in `figures/` and `tables/` of `out`.
+
+    Keywords such as `hidden_layers=4` keep only the conditions at that level, or list of levels.
+    """
+
+    def __init__(self, results: Results, out: Path | str = ".") -> None:
+        notes = [wording.source_of(results), summaries.seeds_left_out(results)]
+        state = "" if results.is_finished else "UNFINISHED: "
+        super().__init__(f"{state}{results.name}: {'; '.join(filter(None, notes))}", out)
+        self._results = results
+        self._runs, self._metrics = (
+            frame.filter(pl.col("stage") != "search") if "stage" in frame else frame
+            for frame in (results.runs, results.metrics)
+        )
+
+    def findings(self) -> None:
+        """The title, any warnings, and what the numbers say."""
+        results = self._results
+        self._say("h1", results.name + ("" if results.is_finished else " (unfinished)"))
+        self._say("p", results.description, "lead")
+        self._say("p", f"{wording.source_of(results)}.", "caption")
+        if results.scale == "quick":
+            self._say("p", "A quick run shows trends. Do not set it against the paper.", "warning")
+        for warning in wording.warnings_for(results):
+            self._say("p", warning, "warning")
+        self._say("h2", "Findings")
+        self._list(summaries.findings(results))
+
+    def over_time(self, ax: Axes, metric: str, **levels: Any) -> None:
+        """`metric` by epoch, with a line and a band of one standard error for each condition."""
+        runs = select(self._runs, levels)
+        series = series_in(runs, list(self._results.axes))
+        keys = {"run": runs["run"].to_list()} if len(runs) else {}
+        panels.curves(ax, select(select(self._metrics, keys), levels), series, "epoch", metric)
+
+    def across(self, ax: Axes, x: str, metric: str, **levels: Any) -> None:
+        """The final `metric` along the axis `x`, with bars of one standard error."""
+        runs = select(self._runs, levels)
+        axes = [axis for axis in self._results.axes if axis != x or x == "model"]
+        panels.points(ax, select(runs, {"status": "done"}), series_in(runs, axes), x, metric)
+
+    def band(self, ax: Axes, frame: pl.DataFrame, x: str, y: str, **line: Any) -> None:
+        """The mean of `y` at each `x` of any frame, with its standard error."""
+        panels.band(ax, frame, x, y, **line)
+        ax.set(xlabel=style.quantity(x), ylabel=style.quantity(y))
+
+    def colour(self, model: str) -> str:
+        """The colour that a built-in model has in every figure."""
+        return style.MODELS[model][1]
+
+    def facets(self, *, along: str | None = None) -> list[dict[str, Any]]:
+        """Levels that split the conditions into figures of few enough lines to read."""
+        axes = {a: v for a, v in self._results.axes.items() if a != along and a in self._runs}
+        levels = {axis: self._runs[axis].unique(maintain_order=True).to_list() for axis in axes}
+        split: list[str] = []
+        while len(rest := [a for a in axes if a not in split and len(levels[a]) > 1]) > 1:
+            if self._runs.select(rest).n_unique() <= MOST_LINES:
+                break
+            split.append(rest[-1])
+        combinations = product(*(levels[axis] for axis in split))
+        facets = [dict(zip(split, each, strict=True)) for each in combinations]
+        return [facet for facet in facets if len(select(self._runs, facet))][:MOST_FIGURES] or [{}]
+
+    def overview(self) -> None:
+        """For any study: each headline metric along the main axis, and over time."""
+        results = self._results
+        varied = summaries.varied_axes(results)
+        numeric = [a for a in varied if a in self._runs and self._runs[a].dtype.is_numeric()]
+        x = max(numeric, key=lambda axis: len(results.axes[axis])) if numeric else varied[-1]
+        at = self._level_to_follow(x) if len(varied) > 1 else {}
+        metrics = results.headline[:4]
+        for facet in self.facets(along=x):
+            name = "-".join(["overview", *map(wording.cell, facet.values())])
+            followed = label_of(at | facet)
+            caption = "Left: at the end of training. Right: over training"
+            caption += f", at {followed}." if followed else "."
+            with self.figure(name, caption, panels=2 * len(metrics), height=2) as axes:
+                for metric, left, right in zip(metrics, axes[::2], axes[1::2], strict=True):
+                    self.across(left, x, metric, **facet)
+                    self.over_time(right, metric, **at | facet)
+                    if not at and x != "model":  # The two columns have different lines.
+                        left.legend().set_visible(False)
+                axes[0].set_title(label_of(facet))
+                axes[1].set_title(followed)
+
+    def tables(self) -> None:
+        """The results with their paired effects, any winners, and every setting."""
+        results = self._results
+        self._say("h2", "Results")
+        if not len(self._runs):
+            self._say("p", "No condition has started yet.")
+        else:
+            caption = "Mean ± standard error over seeds. Differences are paired by seed."
+            numbers = summaries.result_numbers(results)
+            self._table("results", caption, _named(wording.result_table(results)), numbers)
+            self._effects()
+        self._say("h2", "Hyperparameters")
+        if len(results.winners):
+            winners = _named(wording.winners_table(results))
+            self._table("winners", "The best trial of each search.", winners, results.winners)
+        if len(self._runs):
+            self.table("hyperparameters", "Every setting.", summaries.hyperparameters(results))
+
+    def searches(self) -> None:
+        """Best-so-far curves, epochs saved, importances and slices. Nothing for an ablation."""
+        searches = self._searches()
+        if not searches:
+            return
+        self._say("h2", "The search")
+        height = max(2.1, 0.5 + 0.16 * len(searches))
+        caption = (
+            "A: the best score among the trials that ran to the end. "
+            "B: epochs trained, against those of running every trial to the end (grey)."
+        )
+        with self.figure("search_progress", caption, panels=2, height=height) as (left, right):
+            search_panels.best_so_far(left, searches)
+            search_panels.epochs_spent(right, searches)
+        names = list(dict.fromkeys(name for search, _ in searches for name in search.parameters))
+        if not names:
+            return
+        caption = (
+            "Each parameter's share in what sets the best quarter of trials apart (PED-ANOVA). "
+            "Below about 50 trials, this is a rough guide."
+        )
+        with self.figure("search_importance", caption, height=0.5 + 0.24 * len(searches)) as (ax,):
+            search_panels.importance_map(ax, searches)
+        caption = "Each trial's score. Open marks are trials that were stopped at an earlier epoch."
+        with self.figure(
+            "search_slices", caption, panels=len(names), columns=3, height=1.7
+        ) as axes:
+            for ax, name in zip(axes, names, strict=True):
+                search_panels.slice_of(ax, searches, name)
+
+    def what_ran(self) -> None:
+        """Scale, data, seeds, runs, time, device, versions and the command."""
+        self._say("h2", "What ran")
+        facts = pl.DataFrame(summaries.what_ran(self._results), ["fact", "value"], orient="row")
+        self.table("what_ran", "Training time is summed over runs.", facts)
+
+    def _effects(self) -> None:
+        results = self._results
+        effects = results.effects()
+        if effects.is_empty():
+            return
+        caption = (
+            f"Each condition minus its baseline ({label_of(results.baseline)}, all else equal), "
+            "paired by seed, with 95% intervals. Filled marks have p < 0.05 after Holm's correction."
+        )
+        if len(effects) > MOST_EFFECTS:
+            caption += f" These are the {MOST_EFFECTS} largest of {len(effects)}."
+            effects = effects.top_k(MOST_EFFECTS, by=pl.col("difference").abs())
+        models = (
+            style.model_of(select(self._runs, levels).row(0, named=True))
+            for levels in effects.select(*results.axes).to_dicts()
+        )
+        colours = [style.MODELS.get(model, ("", style.OTHER_COLOURS[0]))[1] for model in models]
+        with self.figure("effects", caption, height=0.3 + 0.15 * len(effects)) as (ax,):
+            panels.forest(ax, effects, summaries.varied_axes(results), colours)
+            ax.set_xlabel(f"Difference from baseline: {style.quantity(results.headline[0])}")
+
+    def _level_to_follow(self, axis: str) -> dict[str, Any]:
+        """The last level, which is usually the furthest from the baseline."""
+        return {axis: self._runs[axis][-1]} if axis in self._runs and len(self._runs) else {}
+
+    def _searches(self) -> search_panels.Searches:
+        runs = select(self._results.runs, {"stage": "search"})
+        started = [search for search in self._results.searches if search.trials]
+        series = series_in(runs, list(started[0].levels)) if started else []
+        return [
+            (search, each)
+            for search in started
+            for each in series
+            if each.levels.items() <= search.levels.items()
+        ]
+
+
+def _named(table: wording.TextTable) -> wording.TextTable:
+    """With the models' proper names, whether they head the rows or the columns."""
+    header, rows = table
+    named = [[style.model_name(row[0]), *row[1:]] for row in rows]
+    return list(map(style.model_name, header)), named

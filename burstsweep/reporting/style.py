@@ -1,0 +1,104 @@
+"""How figures look: one colour for each model, and a name with its unit for each quantity."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart, in the paper's roles.
+MODELS = {
+    "ann": ("ANN", "#000000"),
+    "burstccn": ("BurstCCN", "#0072B2"),
+    "burstccn_tied": ("BurstCCN (tied Q)", "#56B4E9"),
+    "burstprop": ("Burstprop", "#D55E00"),
+    "edn": ("EDN", "#009E73"),
+    "edn_tied": ("EDN (tied interneurons)", "#CC79A7"),
+}
+OTHER_COLOURS = ("#E69F00", "#332288", "#999933", "#882255", "#888888", "#44AA99")
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 3)))
+MARKERS = ("o", "D", "s", "^", "v")
+GREY = "#666666"
+
+QUANTITIES = {
+    "test_error": "Test error (%)",
+    "train_error": "Training error (%)",
+    "validation_error": "Validation error (%)",
+    "angle_to_backprop": "Angle to backprop (°)",
+    "angle_to_feedback_alignment": "Angle to feedback alignment (°)",
+    "q_y_angle": "Q-Y angle (°)",
+    "w_y_angle": "W-Y angle (°)",
+    "apical_magnitude": "Mean apical |u| (a.u.)",
+    "apical_magnitude_no_teacher": "Mean apical |u|, no teacher (a.u.)",
+    "xor_margin": "XOR margin (Hz)",
+    "hidden_burst_spread": "Spread of hidden burst probability",
+    "relative_error": "MSE / target variance",
+    "mse": "MSE (a.u.)",
+    "weight_change": "Weight change (a.u.)",
+    "burst_probability": "Burst probability",
+    "event_rate": "Event rate (Hz)",
+    "rate_hz": "Spike rate (Hz)",
+    "hidden_layers": "Hidden layers",
+    "p_baseline": "Baseline burst probability",
+    "model": "Model",
+    "seeds": "Seeds",
+    "difference [95% interval]": "Difference [95% interval]",
+    "epoch": "Epoch",
+    "time_s": "Time (s)",
+}
+ON_LOG_SCALE = re.compile(r".*_(error|loss)|mse|apical_magnitude.*")
+
+
+def use_theme() -> None:
+    sizes = {"font.size": 8, "axes.labelsize": 8, "axes.titlesize": 8.5, "legend.fontsize": 7.5}
+    ticks = {f"{axis}tick.labelsize": 7.5 for axis in "xy"}
+    frame = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+    # Journals want embedded TrueType, and a $ in a user's name is no formula.
+    text = {"pdf.fonttype": 42, "text.parse_math": False}
+    sns.set_theme("paper", "ticks", rc=sizes | ticks | frame | text | {"lines.markersize": 3.5})
+
+
+def model_of(settings: Mapping[str, Any]) -> str:
+    """What decides the colour, whatever a study calls the model."""
+    is_tied = "tied" in (settings.get("q"), settings.get("interneurons"))
+    return f"{settings['rule']}_tied" if is_tied else str(settings["rule"])
+
+
+def model_name(name: str) -> str:
+    base = name.removesuffix("_symmetric")
+    if base not in MODELS:
+        return name
+    return MODELS[base][0] + ("" if base == name else ", symmetric")
+
+
+def quantity(name: str) -> str:
+    if rate := re.fullmatch(r"rate_([01])([01])", name):
+        return f"Rate for ({rate[1]}, {rate[2]}) (Hz)"
+    return QUANTITIES.get(name, f"{name} (°)" if "angle" in name else name)
+
+
+def dress_y(ax: Axes, metric: str) -> None:
+    """Call after plotting. Angles get their 90° line, and errors that span a range a log scale."""
+    ax.set_ylabel(quantity(metric))
+    if "angle" in metric:
+        ax.axhline(90, color=GREY, linestyle=(0, (3, 3)), linewidth=0.7, zorder=0)
+        ax.set_ylim(0, max(100, ax.get_ylim()[1]))
+        ax.yaxis.set_major_locator(ticker.MultipleLocator(30))
+    elif ON_LOG_SCALE.fullmatch(metric):
+        drawn = [y for line in ax.lines for y in line.get_ydata() if y == y]  # type: ignore[union-attr]
+        if drawn and 0 < 4 * min(drawn) < max(drawn):  # type: ignore[operator]
+            low, high = float(min(drawn)), float(max(drawn))  # type: ignore[arg-type]
+            ax.set_yscale("log")
+            ax.set_ylim(low / 1.25, high * 1.2)
+            plain_log_ticks(ax.yaxis, low, high)
+
+
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+    steps = (1, 2, 5) if high < 300 * low and axis.axis_name == "y" else (1,)
+    if high < 20 * low:
+        steps = (1, 2, 5)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9 if len(steps) > 1 else 5))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())

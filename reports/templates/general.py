@@ -1,0 +1,17 @@
+# %% tags=["parameters"]
+study = ".."
+
+# %%
+from burstsweep import Report, Results
+
+results = Results(study)
+report = Report(results)
+report.findings()
+
+# %%
+report.overview()
+
+# %%
+report.tables()
+report.searches()
+report.what_ran()

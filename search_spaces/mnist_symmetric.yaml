@@ -1,0 +1,48 @@
+description: Tune five models at 4 hidden layers with symmetric feedback, then vary the depth (supplement)
+
+models:
+  ann: mnist_ann
+  burstccn: mnist_burstccn
+  burstccn_tied: mnist_burstccn_tied
+  burstprop: mnist_burstprop
+  edn:
+    preset: mnist_edn
+    parameters:
+      lr: {distribution: log_uniform_values, min: 0.005, max: 1}
+
+settings:
+  hidden_layers: 4
+  feedback: symmetric
+
+# A model searches those of these that it has.
+parameters:
+  lr: {distribution: log_uniform_values, min: 0.02, max: 10}
+  momentum: {min: 0.0, max: 0.95}
+  weight_decay: {distribution: log_uniform_values, min: 1e-10, max: 1e-5}
+  q_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-2}
+  # Above this, R is unstable, at times only after a short trial has ended.
+  recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-3}
+  recurrent_scale: {distribution: log_uniform_values, min: 1e-5, max: 1e-1}
+  interneuron_lr_ratio: {distribution: log_uniform_values, min: 0.1, max: 10}
+  lambda_output: {distribution: log_uniform_values, min: 0.01, max: 1}
+  lambda_interneuron: {distribution: log_uniform_values, min: 0.01, max: 1}
+  lambda_hidden: {distribution: log_uniform_values, min: 0.03, max: 1}
+
+baseline: {model: ann}
+report: depth
+
+scales:
+  quick:
+    settings: {dataset: mnist_sample, width: 64, epochs: 10}
+    search: {trials: 20, epochs: 6, rungs: [1, 3], concurrent_trials: 1}
+    axes: {hidden_layers: [1, 4, 8]}
+    seeds: 3
+  standard:
+    settings: {epochs: 30}
+    search: {trials: 40, epochs: 12, rungs: [2, 6], concurrent_trials: 4}
+    axes: {hidden_layers: [1, 4, 8]}
+    seeds: 3
+  paper:
+    search: {trials: 100, rungs: [7, 22, 66], concurrent_trials: null}
+    axes: {hidden_layers: [1, 2, 3, 4, 5, 6, 7, 8]}
+    seeds: 5
