@@ -33,7 +33,9 @@ def plain_html(text: str) -> str:
 def as_html(caption: str, header: Sequence[str], rows: Rows) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         # Short cells hold names and numbers, which should not break across lines.
-        texts = (cell.replace(" ", "\xa0") if len(cell) < 26 and tag == "td" else cell for cell in cells)
+        texts = (
+            cell.replace(" ", "\xa0") if len(cell) < 26 and tag == "td" else cell for cell in cells
+        )
         return f"<tr>{''.join(f'<{tag}>{plain_html(text)}</{tag}>' for text in texts)}</tr>"
 
     body = "\n".join(line("td", row) for row in rows)

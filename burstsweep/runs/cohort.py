@@ -52,7 +52,7 @@ class Cohort:
             if covers(self.histories[index], epoch):
                 continue  # It diverged earlier, and only keeps its place in the stack.
             diverged = not self._is_finite(index)
-            row = {name: None if diverged else _finite(value) for name, value in metrics.items()}
+            row = {name: None if diverged else _recorded(value) for name, value in metrics.items()}
             self.histories[index].append(
                 {"epoch": epoch, **row, "epoch_seconds": seconds, "diverged": diverged}
             )
@@ -83,5 +83,6 @@ class Cohort:
         self._saved_epoch, self._saved_at = self.epoch, time.monotonic()
 
 
-def _finite(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+def _recorded(value: float | None) -> float | None:
+    """Ten digits leave out the last bits, in which a sum over a stack differs from one alone."""
+    return float(f"{value:.10g}") if value is not None and math.isfinite(value) else None

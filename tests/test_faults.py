@@ -1,0 +1,144 @@
+"""Studies on a private Ray, with things going wrong."""
+
+import ipaddress
+import os
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+from support import SEARCH, Process, execute_here, needs_mounts, numbers, wait_for, write
+
+from burstsweep import Results, run_search
+
+
+def addresses(processes):
+    found = set()
+    for process in processes:
+        try:
+            connections = process.net_connections("inet")
+        except psutil.NoSuchProcess:
+            continue
+        found |= {end.ip for c in connections for end in (c.laddr, c.raddr) if end}
+    return {ipaddress.ip_address(ip.removeprefix("::ffff:")) for ip in found}
+
+
+def test_ray_stays_on_loopback_and_no_process_outlives_the_command(watched):
+    (long_path := Path("t" * 120).resolve()).mkdir()
+    awkward = {"TMPDIR": str(long_path), "OMP_NUM_THREADS": "7", "SLURM_CPUS_PER_TASK": "1"}
+    seen = set()
+    with Process(*watched.WORDS, "step_seconds=0.03", env=awkward) as study:
+        wait_for(lambda: seen.update(addresses(study.family())) or study.popen.poll() is not None)
+        study.finish()
+        assert not study.family()
+    assert seen
+    assert all(address.is_loopback for address in seen)
+    assert study.json["runs"] == {"total": 8, "trained": 8, "reused": 0, "failed": 0}
+    assert "ray" not in study.err.lower().replace(str(Path.cwd()).lower(), "")
+    # One CPU was allowed, so one reused actor with one thread did it all.
+    assert [threads for _, threads in {(s.pid, s.threads) for s in watched.steps()}] == ["1"]
+
+
+def test_an_ablation_survives_a_killed_worker_a_killed_driver_and_sigterm(watched):
+    with Process(*watched.WORDS) as study:
+        study.wait_until(lambda: len(watched.steps()) >= 7)
+        os.kill(int(watched.steps()[-1].pid), signal.SIGKILL)
+        study.wait_until(lambda: len(watched.steps()) >= 29)
+        study.popen.kill()
+        wait_for(lambda: not study.family())
+
+    done = len(watched.steps())
+    with Process(*watched.WORDS) as study:
+        study.wait_until(lambda: len(watched.steps()) > done)
+        study.popen.terminate()
+        assert "Run the same command again" in study.finish(128 + signal.SIGTERM).err
+        assert not study.family()
+
+    with Process(*watched.WORDS) as study:
+        result = study.finish().json
+    assert result["runs"]["reused"] > 0
+    assert watched.most_repeated_epochs() <= 2, "one for each kill"
+    watched.assert_equals_an_undisturbed_study(result["study"])
+
+
+@pytest.mark.slow
+def test_the_driver_may_be_killed_at_any_moment(watched):
+    moments = [
+        lambda study: Path("results/store").exists(),
+        lambda study: any("raylet" in p.name() for p in study.family() if p.is_running()),
+        lambda study: any(Path("results").rglob("run.json")),
+        lambda study: len(watched.steps()) >= 33,
+        lambda study: len(watched.steps()) >= watched.RUNS * watched.EPOCHS,
+    ]
+    for moment in moments:
+        with Process(*watched.WORDS) as study:
+            study.wait_until(lambda: moment(study))  # noqa: B023
+            study.popen.kill()
+            wait_for(lambda: not study.family())  # noqa: B023
+    with Process(*watched.WORDS) as study:
+        watched.assert_equals_an_undisturbed_study(study.finish().json["study"])
+    assert watched.most_repeated_epochs() <= 2
+
+
+def test_an_interrupted_search_ends_as_an_unbroken_one_would(blobs, monkeypatch):
+    words = ["tune", write("study.yaml", SEARCH), "trials=30", "--no-report", "--json"]
+
+    def proposed():
+        return len(list(Path("results").glob("store/searches/*/*.json")))
+
+    for trials, stop in [(8, signal.SIGKILL), (16, signal.SIGINT)]:
+        with Process(*words) as study:
+            study.wait_until(lambda: proposed() >= trials)  # noqa: B023
+            study.popen.send_signal(stop)
+            study.finish(-stop if stop == signal.SIGKILL else 128 + stop)
+            wait_for(lambda: not study.family())  # noqa: B023
+    with Process(*words) as study:
+        resumed = Results(study.finish().json["study"])
+
+    monkeypatch.setattr("burstsweep.cluster.execute.execute", execute_here)
+    unbroken = run_search("study.yaml", overrides={"trials": 30}, out="unbroken")
+    assert len(resumed.trials) == proposed() == 30
+    assert resumed.trials.equals(unbroken.trials)
+    assert numbers(resumed.metrics).equals(numbers(unbroken.metrics))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("raise", "ZeroDivisionError: seed 0 always crashes"),
+        pytest.param("exit", "The worker or its node died", marks=pytest.mark.slow),
+    ],
+)
+def test_a_run_that_always_crashes_fails_alone(fault, cause, watched, command):
+    words = [f"fault={fault}", "width=4", "seeds=4", "step_seconds=0"]
+    with Process(*watched.WORDS, *words) as study:
+        result = study.finish(1).json
+    assert result["runs"] == {"total": 4, "trained": 3, "reused": 0, "failed": 1}
+    assert "crashed 3 times" in study.err
+    assert cause in command("status", result["study"]).out
+
+
+def test_two_studies_write_one_store_and_train_each_run_once(watched):
+    words = [*watched.WORDS, "--cpus", "1"]
+    with Process(*words) as first, Process(*words, "width=[5, 6, 7]") as second:
+        folder = first.finish().json["study"]
+        assert second.finish().json["runs"]["failed"] == 0
+    assert len(watched.steps()) == watched.RUNS * watched.EPOCHS
+    watched.assert_equals_an_undisturbed_study(folder)
+
+
+@needs_mounts
+@pytest.mark.slow
+def test_a_full_disk_stops_the_study_with_a_message_and_it_goes_on_later(watched):
+    script = (
+        'mkdir small && mount -t tmpfs -o size=120k none small && "$@" --out small; status=$?; '
+        "cp -r small results; exit $status"
+    )
+    program = ("unshare", "-rm", "bash", "-c", script, "-", *Process.PROGRAM)
+    with Process(*watched.WORDS, program=program) as study:
+        assert "No space left on device. Nothing stored is harmed" in study.finish(1).err
+    with Process(*watched.WORDS) as study:
+        result = study.finish().json
+    assert result["runs"]["reused"] > 0
+    assert "damaged" not in study.err
+    watched.assert_equals_an_undisturbed_study(result["study"])

@@ -1,0 +1,205 @@
+"""Runs in the store: keys, checkpoints, damage and devices."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from polars.testing import assert_frame_equal
+from support import TINY, TINY_WORDS, Process, numbers, train
+
+from burstsweep import InputError
+from burstsweep.data.sources import DataFolder
+from burstsweep.runs.rate import RateStack
+from burstsweep.runs.sizing import size_of
+from burstsweep.runs.stack import build_stack
+from burstsweep.runs.training import Training
+from burstsweep.store.run_folder import history_frame
+from burstsweep.store.store import Store
+from burstsweep.studies.single_run import plan_run
+
+pytestmark = pytest.mark.usefixtures("blobs")
+needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+
+BUSY = {
+    "input_noise": 0.1,
+    "augment": True,
+    "realign": True,
+    "feedback": "kolen_pollack",
+    "conv_layers": [{"channels": 3, "kernel": 2}],
+}
+
+
+def planned(data=None, preset="mnist_burstccn", **overrides):
+    return plan_run(preset, TINY | overrides, None, data or DataFolder())
+
+
+def stored(name):
+    (path,) = Path("results/store/runs").glob(f"*/*/{name}")
+    return path
+
+
+def assert_same(first, second):
+    assert_frame_equal(numbers(first), numbers(second), check_exact=True)
+
+
+def train_stack(runs, data, out="stacked", device="cpu"):
+    training = Training(runs, Store(out), data.by_fingerprint(), torch.device(device))
+    assert training.claim()
+    while not training.reached(runs[0].epochs):
+        training.advance(runs[0].epochs)
+    training.release()
+    return [history_frame(training.histories[run.key]) for run in runs]
+
+
+def test_the_key_follows_the_content_and_nothing_else(blobs):
+    key = planned().key
+    shutil.copy("blobs.npz", "renamed.npz")
+    for same in ({"epochs": 50}, {"dataset": "renamed.npz"}, {"burst_link": "paper"}, {"lr": 1}):
+        assert planned(**same).key == key
+    np.savez("changed.npz", **blobs | {"x_test": blobs["x_test"] + 1e-3})
+    for other in ({"seed": 1}, {"lr": 0.9}, {"dataset": "changed.npz"}, {"q": "fixed"}):
+        assert planned(**other).key != key
+
+
+@pytest.mark.parametrize("settings", [{}, BUSY], ids=["plain", "busy"])
+def test_more_epochs_continue_a_run_to_the_same_numbers(settings):
+    first = train(epochs=2, **settings)
+    continued = train(epochs=5, **settings)
+    assert continued.head(3).equals(first), "the times show that these were not trained again"
+    assert_same(continued, train(out="unbroken", epochs=5, **settings))
+    assert train(epochs=2, **settings).equals(first)
+
+
+@pytest.mark.parametrize("settings", [{}, BUSY], ids=["plain", "busy"])
+def test_stacked_runs_equal_the_same_runs_alone_beside_a_diverging_one(settings):
+    members = [{"seed": 1}, {"seed": 2, "weight_decay": 1e30}, {"seed": 3, "p_baseline": 0.3}]
+    data = DataFolder()
+    stacked = train_stack([planned(data, **settings, **member) for member in members], data)
+    assert [history["diverged"][-1] for history in stacked] == [False, True, False]
+    for history, member in zip(stacked, members, strict=True):
+        alone = train(**settings, **member)
+        assert_frame_equal(numbers(history), numbers(alone), rel_tol=1e-5, abs_tol=1e-4)
+
+
+def test_a_diverged_run_is_a_result(command):
+    result = command("train", "mnist_ann", *TINY_WORDS, "weight_decay=1e30", "--json").json
+    assert (result["diverged"], result["test_error"]) == (True, None)
+
+
+def test_a_stack_that_runs_out_of_memory_is_split(monkeypatch, caplog):
+    train_epoch = RateStack.train_epoch
+
+    def cramped(stack, epoch):
+        train_epoch(stack, epoch)
+        if len(stack.net.seeds) > 2 and epoch == 2:
+            raise torch.OutOfMemoryError
+
+    monkeypatch.setattr(RateStack, "train_epoch", cramped)
+    data = DataFolder()
+    histories = train_stack([planned(data, seed=seed) for seed in range(5)], data)
+    assert "stack of 5; trying 2" in caplog.text
+    for seed, history in enumerate(histories):
+        assert_same(history, train(seed=seed))
+
+
+def test_stacks_are_sized_to_the_memory_of_the_device():
+    data = DataFolder()
+    size = size_of(planned(data, width=500), data.by_fingerprint())
+    limits = [size.stack_limit("cuda", members * size.member_bytes) for members in (0.5, 7.5, 1e6)]
+    assert limits == [1, 7, 64]
+
+
+def test_a_run_has_one_writer_at_a_time():
+    data = DataFolder()
+    first, second = (
+        Training([planned(data)], Store("results"), data.by_fingerprint(), torch.device("cpu"))
+        for _ in range(2)
+    )
+    assert (first.claim(), second.claim()) == (True, False)
+    first.release()
+    assert second.claim()
+    second.release()
+
+
+@pytest.mark.parametrize("name", ["state.safetensors", "metrics.parquet", "run.json"])
+@pytest.mark.parametrize("share", [0, 0.6])
+def test_a_truncated_file_is_named_and_rebuilt(name, share, caplog):
+    train(epochs=2)
+    path = stored(name)
+    other = train(seed=1)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    assert_same(train(epochs=4), train(out="clean", epochs=4))
+    assert f"{path} is truncated or damaged" in caplog.text
+    assert train(seed=1).equals(other)
+
+
+def test_a_store_of_a_newer_format_is_refused_and_left_alone():
+    train()
+    Path("results/store/store.json").write_text(json.dumps({"format": 99}))
+    before = sorted(Path("results").rglob("*"))
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
+        train(seed=1)
+    assert sorted(Path("results").rglob("*")) == before
+
+
+def test_a_write_that_finds_no_room_harms_nothing():
+    before = train(epochs=2, width=100)
+    limited = ("bash", "-c", 'ulimit -f 40; exec "$@"', "-", *Process.PROGRAM)
+    words = [word for word in TINY_WORDS if not word.startswith("width")]
+    process = Process("train", "mnist_burstccn", *words, "width=100", program=limited).finish(1)
+    assert "Nothing stored is harmed. Free some space" in process.err
+    assert not list(Path("results").rglob("*.tmp"))
+    assert train(width=100).head(3).equals(before)
+
+
+def test_pruning_keeps_results_and_a_pruned_run_can_still_grow(command):
+    before = train()
+    assert command("prune", "--dry-run", "--json").json["checkpoints"] == 1
+    assert stored("state.safetensors").exists()
+    assert command("prune", "--json").json["bytes"] > 0
+    assert not list(Path("results").rglob("*.safetensors"))
+    assert train().equals(before)
+    assert_same(train(epochs=5), train(out="clean", epochs=5))
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings"),
+    [("mnist_burstccn", BUSY), ("mnist_burstprop", BUSY), ("mnist_edn", {}), ("mnist_ann", {})],
+)
+def test_an_epoch_stays_on_its_device(preset, settings):
+    """Meta tensors hold no numbers, so reading one, or mixing in a CPU tensor, raises."""
+    data = DataFolder()
+    runs = [planned(data, preset, seed=seed, batch_size=64, **settings) for seed in (0, 1)]
+    stack = build_stack(runs, data.by_fingerprint(), torch.device("meta"))
+    stack.train_epoch(1)
+    found = stack.evaluate() | stack.diagnose(1) | stack.state(0)
+    assert all(tensor.is_meta for tensor in found.values())
+
+
+@needs_cuda
+@pytest.mark.parametrize("graphs", ["0", "1"])
+@pytest.mark.parametrize("devices", [("cuda", "cuda"), ("cpu", "cuda"), ("cuda", "cpu")])
+def test_a_gpu_agrees_with_the_cpu_and_checkpoints_move_between_them(devices, graphs, monkeypatch):
+    monkeypatch.setenv("BURSTSWEEP_CUDA_GRAPHS", graphs)
+    data = DataFolder()
+    for epochs, device in zip((2, 4), devices, strict=True):
+        runs = [planned(data, seed=seed, epochs=epochs, batch_size=20) for seed in (0, 1)]
+        moved = train_stack(runs, data, device=device)
+    for history, expected in zip(moved, train_stack(runs, data, "cpu"), strict=True):
+        assert_frame_equal(history.select("test_loss"), expected.select("test_loss"), rel_tol=1e-3)
+
+
+@needs_cuda
+def test_a_step_never_waits_for_the_gpu():
+    data = DataFolder()
+    run = planned(data)
+    net = build_stack([run], data.by_fingerprint(), torch.device("cuda")).net
+    inputs, target = torch.rand(1, 8, 16, device="cuda"), torch.rand(1, 8, 3, device="cuda")
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        assert net.step(inputs, target).is_cuda
+    finally:
+        torch.cuda.set_sync_debug_mode("default")

@@ -1,0 +1,36 @@
+"""The ANN rule, slowed down so that tests can strike during training, and logging each step."""
+
+import os
+import time
+from pathlib import Path
+
+import torch
+
+from burstsweep.engine.rate.rules import ANN
+from burstsweep.rules import RateSettings
+
+
+class Settings(RateSettings):
+    step_seconds: float = 0.0
+    fault: str = "none"
+
+
+class Watched(ANN):
+    name = "watched"
+    Settings = Settings
+
+    def credit(self, net, activity, target):
+        if torch.is_inference_mode_enabled():  # Training, as against diagnostics.
+            self._watch(net)
+        return super().credit(net, activity, target)
+
+    def _watch(self, net):
+        if net.settings.fault == "raise" and 0 in net.seeds:
+            raise ZeroDivisionError("seed 0 always crashes")
+        if net.settings.fault == "exit" and 0 in net.seeds:
+            os._exit(3)
+        gpus = os.environ.get("CUDA_VISIBLE_DEVICES") or "none"
+        with Path(os.environ["BURSTSWEEP_TEST_LOG"]).open("a") as log:
+            for seed in net.seeds:
+                log.write(f"{net.size(1)}/{seed} {os.getpid()} {gpus} {torch.get_num_threads()}\n")
+        time.sleep(float(net.settings.step_seconds.max()))
