@@ -10,7 +10,7 @@ models:
   burstccn_tied_symmetric: cifar10_burstccn_tied_symmetric
   burstprop_symmetric: cifar10_burstprop_symmetric
 baseline: {model: ann}
-report: cifar10
+report: curves
 
 scales:
   quick: {seeds: 2}

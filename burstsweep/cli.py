@@ -1,6 +1,7 @@
 """The `burstsweep` command."""
 
 import sys
+from collections.abc import Callable
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
@@ -11,7 +12,7 @@ from burstsweep.console import console, show_notices
 from burstsweep.errors import BurstsweepError, InputError, Interrupted
 from burstsweep.interrupts import interrupt, on_stop_signal
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., int | None]] = {
     "tune": tune.command,
     "ablate": ablate.command,
     "train": train.command,
@@ -30,6 +31,7 @@ def build_app() -> App:
         help="Hyperparameter search and ablation for biologically plausible learning.",
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for position, (name, command) in enumerate(COMMANDS.items()):
         app.command(command, name=name, sort_key=position)

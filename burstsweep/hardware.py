@@ -33,8 +33,8 @@ class Hardware:
             raise InputError("--device cuda needs --gpus-per-trial above 0")
         if self.address and "://" in self.address:
             raise InputError(
-                f"--address {self.address}: give HOST:PORT or auto, and run burstsweep on a node of "
-                "the cluster, for example with `ray job submit`. Ray Client is not supported."
+                f"--address {self.address}: give HOST:PORT or auto, and run burstsweep on a node "
+                "of the cluster, for example by `ray job submit`. Ray Client is not supported."
             )
 
     def local_cpus(self) -> int:

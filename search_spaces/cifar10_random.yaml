@@ -16,7 +16,7 @@ parameters:
   recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-3}
   recurrent_scale: {distribution: log_uniform_values, min: 1e-5, max: 1e-1}
 
-report: cifar10
+report: curves
 
 # High learning rates collapse at first and win later, so the first rung is late.
 scales:

@@ -91,7 +91,7 @@ def wait_for(condition, seconds=120):
 
 
 class Process:
-    """A command in a process of its own. Its descendants are found by a mark in their environment."""
+    """A command in its own process. A mark in the environment finds its descendants."""
 
     PROGRAM = (sys.executable, "-m", "burstsweep")
 

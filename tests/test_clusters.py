@@ -13,9 +13,7 @@ from pathlib import Path
 import pytest
 from support import Process, needs_mounts, wait_for, write
 
-from burstsweep.cluster.session import LOOPBACK_ONLY, QUIET
-
-RAY_START = (sys.executable, "-m", "ray.scripts.scripts", "start", "--block")
+RAY_START = (sys.executable, "-m", "burstsweep.cluster.node")
 
 
 def free_port():
@@ -51,9 +49,7 @@ class Cluster:
 
 @pytest.fixture
 def start_cluster(monkeypatch):
-    private = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_worker_niceness": "0"}
-    for name, value in (QUIET | LOOPBACK_ONLY | private).items():
-        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
     with contextlib.ExitStack() as stack:
         yield lambda *options: Cluster(stack, *options)
 
@@ -130,7 +126,7 @@ def test_the_sbatch_script_saves_on_the_time_limit_signal_and_finishes_when_requ
 ):
     stand_ins = {
         "srun": 'while [[ $1 == --* ]]; do shift; done\nexec "$@"',
-        "scontrol": 'if [[ $1 == show ]]; then printf "localhost\\nlocalhost\\n"; else echo "$@" > asked; fi',
+        "scontrol": '[[ $1 == show ]] && printf "%s\\n" localhost localhost || echo "$@" > asked',
     }
     for name, body in stand_ins.items():
         write(f"bin/{name}", f"#!/bin/bash\n{body}\n").chmod(0o755)

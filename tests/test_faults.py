@@ -45,7 +45,7 @@ def test_an_ablation_survives_a_killed_worker_a_killed_driver_and_sigterm(watche
         os.kill(int(watched.steps()[-1].pid), signal.SIGKILL)
         study.wait_until(lambda: len(watched.steps()) >= 29)
         study.popen.kill()
-        wait_for(lambda: not study.family())
+        wait_for(lambda: not study.family(), seconds=20)
 
     done = len(watched.steps())
     with Process(*watched.WORDS) as study:
@@ -74,7 +74,7 @@ def test_the_driver_may_be_killed_at_any_moment(watched):
         with Process(*watched.WORDS) as study:
             study.wait_until(lambda: moment(study))  # noqa: B023
             study.popen.kill()
-            wait_for(lambda: not study.family())  # noqa: B023
+            wait_for(lambda: not study.family(), seconds=20)
     with Process(*watched.WORDS) as study:
         watched.assert_equals_an_undisturbed_study(study.finish().json["study"])
     assert watched.most_repeated_epochs() <= 2
@@ -91,7 +91,7 @@ def test_an_interrupted_search_ends_as_an_unbroken_one_would(blobs, monkeypatch)
             study.wait_until(lambda: proposed() >= trials)  # noqa: B023
             study.popen.send_signal(stop)
             study.finish(-stop if stop == signal.SIGKILL else 128 + stop)
-            wait_for(lambda: not study.family())  # noqa: B023
+            wait_for(lambda: not study.family(), seconds=20)
     with Process(*words) as study:
         resumed = Results(study.finish().json["study"])
 

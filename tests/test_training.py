@@ -73,15 +73,24 @@ def test_more_epochs_continue_a_run_to_the_same_numbers(settings):
     assert train(epochs=2, **settings).equals(first)
 
 
-@pytest.mark.parametrize("settings", [{}, BUSY], ids=["plain", "busy"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"preset": "mnist_ann", "batch_size": 7},
+        {"preset": "mnist_burstccn", "batch_size": 7, "p_baseline": 0.3, "q_noise": 0.1},
+        {"preset": "mnist_burstprop", "batch_size": 7},
+        {"preset": "mnist_edn", "batch_size": 7},
+        BUSY,
+    ],
+    ids=["ann", "burstccn", "burstprop", "edn", "busy"],
+)
 def test_stacked_runs_equal_the_same_runs_alone_beside_a_diverging_one(settings):
-    members = [{"seed": 1}, {"seed": 2, "weight_decay": 1e30}, {"seed": 3, "p_baseline": 0.3}]
+    members = [{"seed": 1}, {"seed": 2, "weight_decay": 1e30}, {"seed": 3, "y_scale": 0.3}]
     data = DataFolder()
-    stacked = train_stack([planned(data, **settings, **member) for member in members], data)
+    stacked = train_stack([planned(data, width=9, **settings, **own) for own in members], data)
     assert [history["diverged"][-1] for history in stacked] == [False, True, False]
-    for history, member in zip(stacked, members, strict=True):
-        alone = train(**settings, **member)
-        assert_frame_equal(numbers(history), numbers(alone), rel_tol=1e-5, abs_tol=1e-4)
+    for history, own in zip(stacked, members, strict=True):
+        assert_same(history, train(width=9, **settings, **own))
 
 
 def test_a_diverged_run_is_a_result(command):

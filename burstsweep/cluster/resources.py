@@ -75,8 +75,8 @@ def check_nodes(nodes: list[dict[str, Any]], folder: Path) -> None:
     for host, (is_shared, version) in _on_each(nodes, inspect, marker):
         if not is_shared:
             raise InputError(
-                f"The node {host} does not share {folder.parents[1]} with this one, or cannot write "
-                "there. Give --out a folder that every node mounts at the same path."
+                f"The node {host} does not share {folder.parents[1]} with this one, or cannot "
+                "write there. Give --out a folder that every node mounts at the same path."
             )
         if version != (ours := metadata.version("burstsweep")):
             raise InputError(f"The node {host} has burstsweep {version}; install {ours} there.")

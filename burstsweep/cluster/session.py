@@ -8,7 +8,6 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from typing import Any
 
 import psutil
 
+from burstsweep.cluster.reaper import reaping
 from burstsweep.errors import InputError
 from burstsweep.hardware import Hardware
 
@@ -33,6 +33,8 @@ QUIET = {
     "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
 }
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# At Ray's default niceness of 15, any other busy process starves the trials.
+UNNICED = {"RAY_worker_niceness": "0"}
 # A worker has one CPU, whatever the thread counts that it inherits say.
 ONE_THREAD = {f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "POLARS_MAX")}
 
@@ -92,11 +94,9 @@ def _private(hardware: Hardware, data_bytes: int) -> Iterator[Path]:
     # This file in the home folder is Ray's only switch for the metadata requests.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     real_home = {"HOME": str(Path.home())}
-    # At Ray's default niceness of 15, any other busy process starves the trials.
-    variables = {"RAY_AUTH_TOKEN": TOKEN, "RAY_worker_niceness": "0"}
-    not_ours = set(psutil.Process().children(recursive=True))
-    try:
-        with environment(variables):
+    with reaping(folder) as started, environment(UNNICED | {"RAY_AUTH_TOKEN": TOKEN}):
+        not_ours = set(psutil.Process().children(recursive=True))
+        try:
             with environment({"HOME": str(folder)}):
                 _init(
                     "local",
@@ -107,14 +107,14 @@ def _private(hardware: Hardware, data_bytes: int) -> Iterator[Path]:
                     object_store_memory=data_bytes + SPARE_OBJECT_STORE_BYTES,
                     _temp_dir=str(folder),
                 )
+            started()
             yield folder
-    finally:
-        ours = set(psutil.Process().children(recursive=True)) - not_ours
-        try:
-            ray.shutdown()
         finally:
-            _kill(ours)
-            shutil.rmtree(folder, ignore_errors=True)
+            ours = set(psutil.Process().children(recursive=True)) - not_ours
+            try:
+                ray.shutdown()
+            finally:
+                _kill(ours)
 
 
 def _kill(processes: set[psutil.Process]) -> None:

@@ -24,7 +24,7 @@ REPORT_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class Workplace:
-    """What all jobs share. Ray keeps one copy on each node, and maps its arrays into the workers."""
+    """What all jobs share. Ray keeps one copy on each node, and maps it into the workers."""
 
     out: Path
     datasets: Datasets

@@ -49,9 +49,8 @@ def status_command(study_dir: Path, /, *, json: Json = False) -> None:
             }
         )
         return
-    print(
-        f"{results.name}: {source_of(results)}; {'finished' if results.is_finished else 'unfinished'}"
-    )
+    state = "finished" if results.is_finished else "unfinished"
+    print(f"{results.name}: {source_of(results)}; {state}")
     if results.searches:
         print(f"Trials: {trials['ended']} of {trials['total']} have ended")
     rows = [(*group, *(found[status] for status in STATUSES)) for group, found in counts.items()]
@@ -111,6 +110,5 @@ def prune_command(
     if json:
         print_json({"checkpoints": count, "bytes": size})
     else:
-        print(
-            f"{'Would free' if dry_run else 'Freed'} {filesize.decimal(size)} in {count} checkpoints."
-        )
+        verb = "Would free" if dry_run else "Freed"
+        print(f"{verb} {filesize.decimal(size)} in {count} checkpoints.")

@@ -4,19 +4,22 @@ set -euo pipefail
 
 cd @FOLDER@
 python=@PYTHON@
-ray=("$python" -m ray.scripts.scripts)
 
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 cpus=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
 gpus=${SLURM_GPUS_ON_NODE:-0}
-head_ip=$("$python" -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "${nodes[0]}")
+head_ip=127.0.0.1
+if (( ${#nodes[@]} > 1 )); then
+    # Asked on another node, since a machine may know its own name as loopback.
+    head_ip=$(srun --nodes=1 --ntasks=1 --nodelist="${nodes[1]}" \
+        "$python" -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "${nodes[0]}")
+    if [[ $head_ip == 127.* ]]; then head_ip=127.0.0.1; fi
+fi
 port=$("$python" -c 'import socket, sys; print(socket.create_server((sys.argv[1], 0)).getsockname()[1])' "$head_ip")
 
 # The token is new for each job, and lives only in the job's environment.
 RAY_AUTH_TOKEN=$("$python" -c 'import secrets; print(secrets.token_hex(32))')
-export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_worker_niceness=0
-export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9
-if [[ $head_ip == 127.* ]]; then export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0; fi
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 
 # This file in the head's home folder keeps Ray from asking cloud metadata addresses where it is.
 private=$(mktemp -d /tmp/bs.XXXXXX)
@@ -27,8 +30,8 @@ start_ray() {
     local node=$1 home=$2
     shift 2
     srun --nodes=1 --ntasks=1 --nodelist="$node" --cpus-per-task="$cpus" --export=ALL \
-        env HOME="$home" "${ray[@]}" start --block --num-cpus="$cpus" --num-gpus="$gpus" "$@" \
-        > /dev/null &
+        env HOME="$home" "$python" -m burstsweep.cluster.node \
+        --num-cpus="$cpus" --num-gpus="$gpus" "$@" > /dev/null &
     steps+=($!)
 }
 stop_ray() {

@@ -41,7 +41,7 @@ def print_estimate(estimate: "Estimate", *, as_json: bool) -> None:
     if as_json:
         print_json(asdict(estimate))
         return
-    print_table(["condition", "runs", "stored"], [group.values() for group in estimate.groups])
+    print_table(["condition", "runs", "stored"], [[*group.values()] for group in estimate.groups])
     runs = estimate.runs
     print(f"\n{runs['total']} runs, of which {runs['stored']} are stored.")
     print(

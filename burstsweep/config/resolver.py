@@ -86,7 +86,7 @@ class Resolver:
     def refuse_unused(
         self, *, excused: Collection[str] = (), also_known: Collection[str] = ()
     ) -> None:
-        """Call when every model is resolved. A file may name the `excused` settings all the same."""
+        """Call when every model is resolved. A file may still name the `excused` settings."""
         for mention in self._offered:
             name, where = mention
             if mention not in self._taken and (where == OVERRIDE or name not in excused):

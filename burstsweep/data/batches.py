@@ -53,7 +53,7 @@ def draw_jitter(count: int, generator: torch.Generator) -> Tensor:
 
 
 def crop_and_flip(images: Tensor, jitter: Tensor) -> Tensor:
-    """Pads (count, height, width, channels) images with black and crops them back, in one gather."""
+    """Pads (count, height, width, channels) images with black, and crops them in one gather."""
     count, height, width, _ = images.shape
     padded = torch.nn.functional.pad(images, (0, 0, *[CROP_PADDING] * 4))
     top, left, flipped = jitter.unsqueeze(2).unbind(1)

@@ -14,12 +14,11 @@ ARRAYS = ("x_train", "y_train", "x_test", "y_test")
 
 def read_npz(path: Path) -> Dataset:
     try:
-        with np.lib.npyio.NpzFile(path, allow_pickle=False) as archive:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             names = {name.lower(): name for name in archive.files}
             if missing := [name for name in ARRAYS if name not in names]:
-                raise ValueError(
-                    f"it lacks {', '.join(missing)}; it holds {', '.join(archive.files) or 'nothing'}"
-                )
+                held = ", ".join(archive.files) or "nothing"
+                raise ValueError(f"it lacks {', '.join(missing)}; it holds {held}")
             arrays = {name: archive[names[name]] for name in ARRAYS}
         train, test = (_split(arrays, part) for part in ("train", "test"))
         classes = _count_classes(train, test)

@@ -165,7 +165,7 @@ class Report(Page):
             return
         caption = (
             f"Each condition minus its baseline ({label_of(results.baseline)}, all else equal), "
-            "paired by seed, with 95% intervals. Filled marks have p < 0.05 after Holm's correction."
+            "paired by seed, with 95% intervals. Filled marks have a Holm-corrected p < 0.05."
         )
         if len(effects) > MOST_EFFECTS:
             caption += f" These are the {MOST_EFFECTS} largest of {len(effects)}."

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import seaborn as sns
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -87,9 +88,9 @@ def dress_y(ax: Axes, metric: str) -> None:
         ax.set_ylim(0, max(100, ax.get_ylim()[1]))
         ax.yaxis.set_major_locator(ticker.MultipleLocator(30))
     elif ON_LOG_SCALE.fullmatch(metric):
-        drawn = [y for line in ax.lines for y in line.get_ydata() if y == y]  # type: ignore[union-attr]
-        if drawn and 0 < 4 * min(drawn) < max(drawn):  # type: ignore[operator]
-            low, high = float(min(drawn)), float(max(drawn))  # type: ignore[arg-type]
+        drawn = np.array([y for line in ax.lines for y in np.asarray(line.get_ydata())], float)
+        drawn = drawn[np.isfinite(drawn)]
+        if len(drawn) and 0 < 4 * (low := drawn.min()) < (high := drawn.max()):
             ax.set_yscale("log")
             ax.set_ylim(low / 1.25, high * 1.2)
             plain_log_ticks(ax.yaxis, low, high)

@@ -22,9 +22,9 @@ METHOD = (
     f"A number gets a verdict if it comes from the paper's data and network, with {FEWEST_SEEDS} "
     f"seeds or more and {SHORTEST_SHARE:.0%} of the epochs or more. It is reproduced if it lies "
     f"within {TOLERANCE:.0%} of the published one, or within two standard errors of the "
-    f"difference. A claim gets a verdict from {FEWEST_SEEDS} seeds or more of one study on the full "
-    "data, even in a smaller network or a shorter run, and holds if all its comparisons of means "
-    "do. Quick runs never count."
+    f"difference. A claim gets a verdict from {FEWEST_SEEDS} seeds or more of one study on the "
+    "full data, even in a smaller network or a shorter run, and holds if all its comparisons of "
+    "means do. Quick runs never count."
 )
 
 

@@ -121,7 +121,7 @@ class Results:
         """Each distinct `device`, `commit` and set of `versions` that trained a run."""
         if self._store is None:
             return list(self._saved("provenance.json"))
-        keys = self.runs["run"].unique().sort() if "run" in self.runs else []
+        keys = sorted(set(self.runs["run"])) if "run" in self.runs else []
         sessions = (
             s
             for key in keys

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from burstsweep.store.trials import Trial, ranked
 
@@ -17,7 +17,7 @@ class SearchRecord:
     levels: dict[str, Any]
     method: str
     metric: str
-    goal: str
+    goal: Literal["minimize", "maximize"]
     budget: int
     epochs: int
     seeds: int

@@ -57,7 +57,7 @@ def effect_cells(effect: dict[str, Any]) -> list[str]:
 
 
 def result_table(results: Results) -> TextTable:
-    """A row per condition: each headline metric, and the first one's effect against the baseline."""
+    """A row per condition: each headline metric, and the first one's paired effect."""
     axes = list(results.axes)
     summaries = [results.summary(metric).to_dicts() for metric in results.headline]
     effects = {tuple(row[a] for a in axes): row for row in results.effects().to_dicts()}

@@ -64,7 +64,7 @@ class RateStack:
             self.net.realign(inputs, noise)
 
     def _shuffled(self, *name: str | int) -> Tensor:
-        """Each member's own order of the training rows. Drawn on the CPU, so alike on any device."""
+        """Each member's order of the training rows. Drawn on the CPU, so alike on any device."""
         count = len(self._train_rows)
         orders = [torch.randperm(count, generator=stream(seed, *name)) for seed in self.net.seeds]
         return self._train_rows[torch.stack(orders)].to(self.net.device)

@@ -13,7 +13,7 @@ from burstsweep.runs.models import Model
 from burstsweep.store.store import content_key
 
 NUMERICS = {"rate": 1, "spiking": 1, "continuous": 1, "poisson": 1}
-"""Raised when a change alters a model's results by more than rounding, to retire its stored runs."""
+"""Raised when a change alters a model's results beyond rounding, to retire its stored runs."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def check_fit(settings: RateSettings, dataset: Dataset) -> None:
         )
     if settings.normalise == "imagenet" and shape[2:] != (3,):
         raise InputError(
-            f"normalise=imagenet needs colour images, but {dataset.name} has inputs of shape {shape}"
+            f"normalise=imagenet needs colour images, but {dataset.name} has the shape {shape}"
         )
     try:
         architecture(settings, shape, dataset.classes)

@@ -98,7 +98,7 @@ def _label(setting: str, value: Any) -> Label:
     if isinstance(value, dict | list):
         return json.dumps(value)
     if not isinstance(value, str):
-        return value  # type: ignore[no-any-return]
+        return value
     text = (Path(value).name if setting in ("rule", "dataset") else value).strip().lower()
     with contextlib.suppress(ValueError):
         return int(text) if text.isdigit() else float(text)

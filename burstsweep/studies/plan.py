@@ -1,4 +1,4 @@
-"""A study with its data: every run that is known in advance, and the searches that find the rest."""
+"""A study with its data: the runs that are known in advance, and the searches that find the rest."""
 
 import contextlib
 import logging
@@ -127,7 +127,7 @@ def _winning_layers(
         tuned = {str(at["model"]).lower() for at, _ in winners}
         if not tuned & {name.lower() for name in design.file.models}:
             raise InputError(
-                f"--from: that search has winners for {', '.join(sorted(tuned)) or 'no model yet'}, "
+                f"--from: that search has winners for {', '.join(sorted(tuned)) or 'no model'}, "
                 f"but this study's models are {', '.join(design.file.models)}"
             )
         log.warning("--from has no winner for %s, which keeps its own settings", model)

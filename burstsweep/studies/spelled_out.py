@@ -26,7 +26,7 @@ def spelled_out_study(
     conditions, spaces = resolve_conditions(design)
     models = {str(c.levels["model"]): None for c in conditions}
     file = design.file
-    study = {
+    study: dict[str, Any] = {
         "description": file.description,
         "models": {name: _model(design, name, conditions, spaces) for name in models},
         "search": file.search.model_dump() if spaces else None,

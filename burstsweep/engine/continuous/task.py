@@ -1,4 +1,4 @@
-"""The regression task: three sinusoids, and a fixed random network that turns them into a target."""
+"""The regression task: three sinusoids, and a fixed random network that makes their target."""
 
 import math
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from burstsweep.engine.rate.kernels import gather, tuned
+from burstsweep.engine.rate.kernels import gather, sigmoid, tuned
 from burstsweep.engine.rate.projections import Convolution, Dense, Learner, Projection, Sgd, move
 from burstsweep.engine.rate.rule import Activity, ByLayer, Rule
 from burstsweep.engine.rate.settings import RateSettings, StackSettings
@@ -105,7 +105,7 @@ class Network:
         for l, W in self.W.items():
             sent[l - 1] = e[l - 1] + noise[l - 1] if noise else e[l - 1]
             v[l] = W @ sent[l - 1]
-            e[l] = torch.sigmoid(v[l])
+            e[l] = sigmoid(v[l])
         return Activity(e, v, sent)
 
     def step(self, inputs: Tensor, target: Tensor, noise: Sequence[Tensor] = ()) -> Tensor:

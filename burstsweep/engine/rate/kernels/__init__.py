@@ -13,9 +13,10 @@ from burstsweep.engine.rate.kernels.jobs import Elementwise
 from burstsweep.engine.rate.kernels.launch import fit, launch
 from burstsweep.engine.rate.projections import Dense, Projection
 
-__all__ = ["gather", "has_kernel", "tuned"]
+__all__ = ["gather", "has_kernel", "sigmoid", "tuned"]
 
 CACHE_LINE_BYTES = 64
+VECTOR_PAIR = 32  # The most numbers that one turn of a loop in torch takes.
 
 Formula = Callable[[Tensor, Tensor, Tensor], Tensor]
 
@@ -42,6 +43,18 @@ def has_kernel(formula: Formula) -> Formula:
         return result
 
     return apply
+
+
+def sigmoid(x: Tensor) -> Tensor:
+    """torch's, with the same bits wherever in a stack a member lies.
+
+    On a CPU, the numbers that are left over after the last whole vector take another routine.
+    """
+    left_over = x.numel() % VECTOR_PAIR
+    if not (left_over and x.is_cpu):
+        return torch.sigmoid(x)
+    padded = torch.nn.functional.pad(x.flatten(), (0, VECTOR_PAIR - left_over))
+    return padded.sigmoid_()[: x.numel()].view(x.shape)
 
 
 def gather(tensors: Sequence[Tensor]) -> None:

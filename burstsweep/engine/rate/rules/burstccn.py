@@ -15,7 +15,7 @@ import torch
 from pydantic import NonNegativeFloat, model_validator
 from torch import Tensor
 
-from burstsweep.engine.rate.kernels import has_kernel
+from burstsweep.engine.rate.kernels import has_kernel, sigmoid
 from burstsweep.engine.rate.network import Network
 from burstsweep.engine.rate.rule import Activity, ByLayer, Credit, Rule
 from burstsweep.engine.rate.settings import Probability, RateSettings
@@ -127,4 +127,4 @@ def logit_link_excess(u: Tensor, e: Tensor, p_b: Tensor) -> Tensor:
 
 
 def paper_link_excess(u: Tensor, e: Tensor, p_b: Tensor) -> Tensor:
-    return (torch.sigmoid(4 * u * (1 - e) + 4 * (p_b - 0.5)) - p_b) * e
+    return (sigmoid(4 * u * (1 - e) + 4 * (p_b - 0.5)) - p_b) * e

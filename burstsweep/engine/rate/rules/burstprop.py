@@ -10,10 +10,10 @@ Two downward sweeps, without the teacher and with it (~). With h = 1 − e:
 Only dense layers have the recurrent weights R.
 """
 
-import torch
 from pydantic import NonNegativeFloat
 from torch import Tensor
 
+from burstsweep.engine.rate.kernels import sigmoid
 from burstsweep.engine.rate.network import Network
 from burstsweep.engine.rate.projections import Dense
 from burstsweep.engine.rate.rule import Activity, ByLayer, Credit, Rule
@@ -50,11 +50,11 @@ class Burstprop(Rule):
             h = 1 - e[l]
             u[l], u_taught = f * h, f_taught * h
             if l in R:
-                r = torch.sigmoid(f) * e[l]
+                r = sigmoid(f) * e[l]
                 inhibition = R[l] @ r
                 u[l] -= inhibition
                 u_taught -= inhibition
                 changes.append(Change(R[l], summed_rate, post=u[l], pre=r))
-            b, b_taught = torch.sigmoid(u[l]) * e[l], torch.sigmoid(u_taught) * e[l]
+            b, b_taught = sigmoid(u[l]) * e[l], sigmoid(u_taught) * e[l]
             d[l] = b_taught - b
         return Credit(d, changes, apical=u)

@@ -17,6 +17,7 @@ import torch
 from pydantic import Field, NonNegativeFloat, model_validator
 from torch import Tensor
 
+from burstsweep.engine.rate.kernels import sigmoid
 from burstsweep.engine.rate.network import Network
 from burstsweep.engine.rate.rule import Activity, ByLayer, Credit, Rule
 from burstsweep.engine.rate.settings import RateSettings
@@ -60,22 +61,22 @@ class EDN(Rule):
         eta = s.lr * s.interneuron_lr_ratio
 
         v_nudged = {L: torch.lerp(v[L], torch.logit(0.2 + 0.6 * target), s.lambda_output)}
-        e_nudged = {L: torch.sigmoid(v_nudged[L])}
+        e_nudged = {L: sigmoid(v_nudged[L])}
         u, changes = {}, []
         for l in net.hidden:
             tied = s.interneurons == "tied"
             i = v[l + 1] if tied else net["A"][l] @ activity.sent[l]
-            predicted = torch.sigmoid(torch.lerp(i, v_nudged[l + 1], s.lambda_interneuron))
+            predicted = sigmoid(torch.lerp(i, v_nudged[l + 1], s.lambda_interneuron))
             if tied:
                 u[l] = Y[l] @ (predicted - e_nudged[l + 1])
             else:
                 u[l] = net["P"][l] @ predicted - Y[l] @ e_nudged[l + 1]
             v_nudged[l] = v[l] + s.lambda_hidden * u[l]
-            e_nudged[l] = torch.sigmoid(v_nudged[l])
+            e_nudged[l] = sigmoid(v_nudged[l])
 
             if not tied:
                 changes += [
-                    Change(net["A"][l], eta, post=predicted - torch.sigmoid(i), pre=e_nudged[l]),
+                    Change(net["A"][l], eta, post=predicted - sigmoid(i), pre=e_nudged[l]),
                     Change(net["P"][l], -eta, post=u[l], pre=predicted),
                 ]
         return Credit({l: e_nudged[l] - e[l] for l in net.W}, changes, apical=u)

@@ -1,0 +1,156 @@
+import csv
+import html
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import polars as pl
+import pytest
+from support import ABLATION, SEARCH, write
+
+from burstsweep import Report, Results, Scorecard, build_report, run_ablation, run_search
+from burstsweep.reporting import formats
+from burstsweep.reporting.published import Term, published
+from burstsweep.reporting.search_panels import importances
+from burstsweep.reporting.series import series_in
+from burstsweep.reporting.style import MODELS
+
+pytestmark = pytest.mark.usefixtures("blobs", "without_ray")
+
+AWKWARD = r'=1+<script>x</script> & 50% $a_b$ \end{table} | *é* [x](y) "q" {{ 7*7 }} #^~'
+
+
+@pytest.fixture
+def awkward():
+    name = json.dumps(AWKWARD)
+    text = ABLATION.replace("[mnist_ann, mnist_burstccn]", f"{{ann: mnist_ann, {name}: mnist_edn}}")
+    return run_ablation(write("a $b$ <i>.yaml", f"description: {name}\n{text}"))
+
+
+def test_a_users_study_gets_a_self_contained_report_in_which_their_words_are_plain(awkward):
+    page = build_report(awkward)
+    text, folder = page.read_text(encoding="utf-8"), page.parent
+    assert not re.search(r"<script|<link|<i>|(src|href)=\"(?!data:)", text)
+    assert html.unescape(re.sub("</?span>", "", text)).count(AWKWARD) >= 3
+    assert (
+        text.index("Findings") < text.index("<img") < text.index("<details>") < text.index("<pre>")
+    )
+    for fact in ("blobs.npz: 96 training", "0 failed", "torch ", "burstsweep ablate"):
+        assert fact in text.replace("\xa0", " ")
+    assert {"overview.pdf", "effects.png"} <= {path.name for path in folder.glob("figures/*")}
+    with (folder / "tables/results.csv").open(encoding="utf-8") as file:
+        assert {row["model"] for row in csv.DictReader(file)} == {"ann", f"'{AWKWARD}"}
+
+    notebook = (folder / "report.ipynb").read_text(encoding="utf-8")
+    assert str(Path.cwd()) not in notebook + text
+    cells = json.loads(notebook)["cells"]
+    assert all(cell["execution_count"] and "script" not in str(cell["source"]) for cell in cells)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_tables_compile(awkward):
+    Report(awkward).tables()
+    inputs = "".join(rf"\input{{{path}}}" for path in Path("tables").glob("*.tex"))
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+    write("paper.tex", rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout.decode()[-2000:]
+
+
+def test_a_markdown_cell_cannot_end_itself_or_start_markup():
+    row = formats.as_markdown("", ["a"], [["x | *y*\n<b> q_lr"]]).splitlines()[-1]
+    assert row == r"| x \| \*y\* &lt;b&gt; q_lr |"
+
+
+def test_a_half_finished_search_is_marked_and_an_edited_notebook_is_kept(command):
+    results = run_search(write("study.yaml", SEARCH))
+    for key in results.runs.filter(stage="confirm")["run"]:
+        shutil.rmtree(f"results/store/runs/{key[:2]}/{key}")
+    edited = write(results.folder / "report/report.ipynb", '{"cells": [{"source": "mine"}]}')
+    page = Path(command("report", results.folder, "--json").json["report"])
+    assert "study (unfinished)" in page.read_text(encoding="utf-8")
+    assert "mine" in edited.with_name("report-edited-1.ipynb").read_text()
+    figures = {path.stem for path in page.parent.glob("figures/*.pdf")}
+    assert {"search_progress", "search_importance", "search_slices"} <= figures
+
+
+@pytest.mark.parametrize("text", [ABLATION, SEARCH], ids=["ablation", "search"])
+def test_a_study_that_has_trained_nothing_can_be_shown(text, monkeypatch):
+    monkeypatch.setattr("burstsweep.cluster.execute.execute", lambda *_: None)
+    run = run_search if text is SEARCH else run_ablation
+    report = Report(run(write("study.yaml", text)))
+    for part in (report.findings, report.overview, report.tables, report.searches, report.what_ran):
+        part()
+    assert "UNFINISHED" in Path("tables/what_ran.md").read_text(encoding="utf-8")
+
+
+def test_importance_finds_the_parameter_that_matters_and_an_edge_is_reported(command):
+    text = SEARCH.replace("max: 10", "max: 0.5").replace("0.9}", "0.001}")
+    outcome = command("tune", write("study.yaml", text), "trials=30", "rungs=[]", "--no-report")
+    assert "lies at the edge of its range in lr" in outcome.out
+    (search,) = Results(next(Path("results").glob("study-*"))).searches
+    assert importances(search)["lr"] > 0.7
+
+
+def test_a_model_keeps_its_colour_under_any_name():
+    text = ABLATION.replace(
+        "[mnist_ann, mnist_burstccn]", "{b: mnist_burstccn_tied, ann: mnist_edn}"
+    )
+    results = run_ablation(write("study.yaml", text))
+    colours = {series.colour for series in series_in(results.runs, list(results.axes))}
+    assert colours == {MODELS["burstccn_tied"][1], MODELS["edn"][1]}
+
+
+def forged(results, name, errors, **settings):
+    """A copy of a study that claims to be of full MNIST, with `errors` as its results."""
+    folder = Path(shutil.copytree(results.folder, f"forged/{name}"))
+    paper = {"dataset": "mnist", "width": 500, "hidden_layers": 4, "epochs": 200} | settings
+    runs = results.runs.with_columns(
+        test_error=pl.Series(errors), **{key: pl.lit(value) for key, value in paper.items()}
+    )
+    runs.write_parquet(folder / "runs.parquet")
+    return Results(folder)
+
+
+def test_a_verdict_follows_from_the_numbers_and_the_scale():
+    text = ABLATION.replace("mnist_ann", "mnist_burstprop").replace("model: ann", "model: burstccn")
+    study = run_ablation(write("study.yaml", text), overrides={"hidden_layers": 1, "seeds": 3})
+    errors = [2.99, 3.0, 3.01, 1.85, 1.9, 1.95]
+    names = ["Burstprop, random feedback", "BurstCCN's error is close to Burstprop's"]
+
+    def judged(results):
+        rows = Scorecard([results]).rows
+        return [
+            rows.filter(what=name)["verdict"][0] for name in ["BurstCCN, random feedback", *names]
+        ]
+
+    not_run = "not run at that scale"
+    assert judged(forged(study, "full", errors)) == ["reproduced", "differs", "differs"]
+    assert judged(forged(study, "narrow", [1.8] * 6, width=64)) == [not_run, not_run, "reproduced"]
+    assert judged(forged(study, "short", errors, epochs=49))[:2] == [not_run] * 2
+    assert judged(study) == [not_run] * 3
+    quick = forged(study, "quick", errors)
+    quick.scale = "quick"
+    assert judged(quick) == [not_run] * 3
+
+
+def test_several_studies_get_a_scorecard(command):
+    studies = [
+        run_ablation("plasticity_rule", scale="paper", overrides={"rate_hz": [20, 70]}).folder,
+        run_ablation(write("study.yaml", ABLATION)).folder,
+    ]
+    page = Path(command("report", *studies, "--json").json["report"])
+    assert page == Path("results/scorecard/index.html").resolve()
+    with (page.parent / "tables/scorecard_claims.csv").open(encoding="utf-8") as file:
+        first, *others = (row["verdict"] for row in csv.DictReader(file))
+    assert (first, set(others)) == ("reproduced", {"not run at that scale"})
+
+
+def test_the_published_file_names_only_its_own_models_and_experiments():
+    paper = published()
+    sides = [s for claim in paper.claims for c in claim.checks for s in (c.less, c.than)]
+    terms = [side for side in sides if isinstance(side, Term)]
+    assert {each.model for each in [*terms, *paper.numbers]} == set(paper.models)
+    assert {each.experiment for each in [*paper.claims, *paper.numbers]} == set(paper.experiments)

@@ -1,0 +1,67 @@
+"""Every shipped study runs, shrunk by overrides, and writes its report."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import Process
+
+from burstsweep import Results
+from burstsweep.config.shipped import FOLDERS, shipped_studies
+
+RATE = "dataset=blobs.npz width=6 epochs=2 seeds=2"
+COLOUR = "dataset=colour.npz width=6 epochs=1 seeds=1"
+SPIKING = "population_size=20 examples_per_epoch=2 example_s=1 test_s=0.3 epochs=1 seeds=1"
+SHRUNK = {
+    "tune cifar10_random": (f"{COLOUR} trials=2", "curves"),
+    "tune cifar10_symmetric": (f"{COLOUR} trials=2", "curves"),
+    "tune mnist_symmetric": (f"{RATE} trials=2 hidden_layers=2 models=ann,edn", "depth"),
+    "tune q_alignment": (f"{RATE} trials=2", "alignment"),
+    "tune spiking_plasticity": (f"{SPIKING} trials=2 calibration_s=0.1", "xor_single-phase"),
+    "ablate burst_baseline": (f"{RATE} p_baseline=[0.2,0.5]", "overview"),
+    "ablate cifar10": (COLOUR, "curves"),
+    "ablate continuous_regression": ("epochs=1 epoch_s=50 seeds=2", "continuous_regression"),
+    "ablate depth": (f"{RATE} hidden_layers=1,8", "depth"),
+    "ablate edn_interneurons": (f"{RATE} hidden_layers=1,2", "depth"),
+    "ablate feedback_learning": (RATE, "overview"),
+    "ablate feedback_symmetry": (f"{RATE} hidden_layers=2", "depth-symmetric"),
+    "ablate plasticity_rule": ("epochs=1 seeds=2", "plasticity_rule"),
+    "ablate q_alignment": (RATE, "alignment"),
+    "ablate qy_plasticity": (f"{RATE} q_noise=0.0,0.1", "overview"),
+    "ablate spiking_xor": (f"{SPIKING} calibration_s=0.1", "xor_two-phase"),
+    "ablate y_alignment": (RATE, "alignment"),
+}
+
+
+def assert_has_report(folder, figure):
+    assert set(Results(folder).runs["status"]) <= {"done", "stopped"}
+    report = Path(folder, "report")
+    assert "data:image/png" in (report / "index.html").read_text(encoding="utf-8")
+    assert {f"{figure}.pdf", f"{figure}.png"} <= {path.name for path in report.glob("figures/*")}
+
+
+def test_no_shipped_study_is_left_out():
+    shipped = {f"{verb} {name}" for verb in FOLDERS for name in shipped_studies(verb)}
+    assert shipped == {*SHRUNK, "tune mnist_depth"}
+
+
+@pytest.mark.parametrize("study", SHRUNK)
+def test_a_shipped_study_writes_its_report(study, command, blobs, without_ray):
+    pixels = np.random.default_rng(0).integers(256, size=(24, 32, 32, 3), dtype=np.uint8)
+    labels = np.arange(24) % 2
+    np.savez("colour.npz", x_train=pixels, y_train=labels, x_test=pixels, y_test=labels)
+    overrides, figure = SHRUNK[study]
+    assert_has_report(command(*study.split(), *overrides.split(), "--json").json["study"], figure)
+
+
+def test_the_main_job_runs_on_ray_and_a_second_time_trains_nothing(command):
+    words = ["mnist_depth", "trials=3", "epochs=1", "seeds=2", "hidden_layers=2", "width=16"]
+    with Process(*words, program=(sys.executable, "-m", "burstsweep.tune")) as job:
+        printed = job.finish().out
+    assert "quick scale, mnist_sample" in printed
+    assert "Runs: 25 trained" in printed
+    assert Path(printed.splitlines()[-1].removeprefix("Report: ")).is_file()
+    again = command("tune", *words, "--no-report", "--json").json
+    assert again["runs"] == {"total": 25, "trained": 0, "reused": 25, "failed": 0}
+    assert_has_report(again["study"], "depth")

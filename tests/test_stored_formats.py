@@ -1,0 +1,51 @@
+"""Stores written by released versions. Never regenerate one: add a folder for each new format."""
+
+import shutil
+
+import pytest
+from polars.testing import assert_frame_equal
+from support import ROOT, numbers
+
+from burstsweep import Report, Results, run_ablation
+
+STUDIES = {
+    "search-tune": ("tune", "search.yaml"),
+    "rules-ablate": ("ablate", "rules.yaml"),
+    "simulations-ablate": ("ablate", "simulations.yaml"),
+}
+
+
+@pytest.fixture(autouse=True, params=["format_1"])
+def _old_store(request, tmp_path, without_ray):
+    shutil.copytree(ROOT / "tests" / "stores" / request.param, tmp_path, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("folder", STUDIES)
+def test_the_store_gives_the_tables_that_were_saved_with_it(folder):
+    live = Results(f"results/{folder}")
+    saved = Results(shutil.copytree(live.folder, f"alone/{folder}"))
+    assert live.is_finished
+    assert_frame_equal(live.runs.select(saved.runs.columns), saved.runs)
+    assert_frame_equal(live.metrics.select(saved.metrics.columns), saved.metrics)
+    assert (live.provenance, live.recording_names) == (saved.provenance, saved.recording_names)
+    assert live.trials.equals(saved.trials)
+    Report(live).tables()
+
+
+@pytest.mark.parametrize("folder", STUDIES)
+def test_its_study_files_still_find_their_runs(folder, command):
+    result = command(*STUDIES[folder], "--no-report", "--json").json
+    assert result["study"].endswith(folder)
+    assert (result["runs"]["trained"], result["runs"]["reused"] >= 3) == (0, True)
+
+
+@pytest.mark.parametrize("study", ["rules", "simulations"])
+def test_its_checkpoints_continue(study, caplog):
+    before = Results(f"results/{study}-ablate").metrics
+    continued = run_ablation(f"{study}.yaml", overrides={"epochs": 3}).metrics
+    assert not caplog.text.count("damaged")
+    kept = continued.join(before, on=["run", "epoch"], how="semi")
+    assert_frame_equal(kept.select(before.columns), before)
+    if study == "rules":  # Spikes would differ between CPUs.
+        fresh = run_ablation("rules.yaml", overrides={"epochs": 3}, out="fresh").metrics
+        assert_frame_equal(numbers(continued), numbers(fresh), rel_tol=1e-3, abs_tol=1e-3)
