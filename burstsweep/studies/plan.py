@@ -1,4 +1,4 @@
-"""A study with its data: the runs that are known in advance, and the searches that find the rest."""
+"""A study with its data: the runs known in advance, and the searches that find the rest."""
 
 import contextlib
 import logging
