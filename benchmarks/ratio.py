@@ -14,12 +14,20 @@ class Ratio:
     aim: float | None = None
     lower_is_better: bool = False
     detail: str = ""
+    is_as_good: bool = True
+    """False if the work's result was worse, which no ratio makes up for."""
 
     @property
     def met(self) -> bool:
-        if self.must is None:
-            return True
+        if self.must is None or not self.is_as_good:
+            return self.is_as_good
         return self.value <= self.must if self.lower_is_better else self.value >= self.must
+
+    def row(self) -> str:
+        sign = "≤" if self.lower_is_better else "≥"
+        limits = ("" if limit is None else f"{sign} {limit:g}" for limit in (self.must, self.aim))
+        value = f"{self.value:.3g}" + ("" if self.met else " (missed)")
+        return f"| {' | '.join([self.work, self.beside, value, *limits, self.detail])} |"
 
 
 def fastest(
