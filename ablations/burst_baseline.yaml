@@ -11,6 +11,8 @@ baseline: {p_baseline: 0.5}
 
 scales:
   quick:
+    # At 0.9 a burst probability has little room to rise, so errors must stay small.
+    settings: {lr: 1.0, y_scale: 0.7}
     axes: {p_baseline: [0.1, 0.3, 0.5, 0.7, 0.9]}
     seeds: 3
   standard: {seeds: 3}

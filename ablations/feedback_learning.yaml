@@ -1,11 +1,12 @@
 description: Kolen-Pollack feedback learning and realignment, between random and symmetric feedback
 
-models: [mnist_ann, mnist_burstccn]
+# Under symmetric feedback plastic Q has to chase a moving Y, and at high learning rates it fails.
+models: [mnist_ann, mnist_burstccn, mnist_burstccn_tied]
 axes:
   feedback: [random, kolen_pollack, symmetric]
   realign: [false, true]
 skip:
-  - {model: ann, realign: true} # It has no feedback weights that learn from activity.
+  - {model: [ann, burstccn_tied], realign: true} # No weights of theirs learn from activity.
 baseline: {feedback: random}
 metrics: [test_error, w_y_angle, angle_to_backprop]
 

@@ -9,7 +9,7 @@ axes:
     # The paper's rate for Q only has to hold a match. These have to find one.
     plastic_q: {q: plastic, q_lr: 0.005}
     plastic_y: {q: fixed, y_lr: 0.01}
-  q_noise: [0.0, 0.03, 0.1, 0.3]
+  q_noise: [0.0, 0.003, 0.01, 0.03, 0.1]
 baseline: {plasticity: tied}
 metrics: [test_error, q_y_angle, angle_to_feedback_alignment]
 

@@ -34,24 +34,25 @@ def points(ax: Axes, runs: pl.DataFrame, series: Sequence[Series], x: str, y: st
     """Joined along a numeric `x`, and side by side along any other."""
     levels = runs[x].unique(maintain_order=True).to_list() if x in runs else []
     is_numeric = bool(levels) and runs[x].dtype.is_numeric() and None not in levels
+    levels = sorted(levels) if is_numeric else levels
+    to_scale = is_numeric and not _would_crowd(levels)
     for index, each in enumerate(series if levels else ()):
-        means = _means(select(runs, each.levels), x, y)
+        means, line, shift = _means(select(runs, each.levels), x, y), each.line, 0.0
         if is_numeric:
             means = means.sort(x)
-            places, line = means[x].to_list(), each.line
         else:
-            shift = 0 if x == "model" and len(each.levels) == 1 else index - (len(series) - 1) / 2
-            places = [levels.index(level) + 0.5 * shift / len(series) for level in means[x]]
-            line = each.line | {"linestyle": "none"}
+            line |= {"linestyle": "none"}
+            shift = 0 if x in each.levels else (index - (len(series) - 1) / 2) / len(series) / 2
+        places = means[x] if to_scale else [levels.index(level) + shift for level in means[x]]
         ax.plot(places, means["mean"], marker=each.marker, **line)
         ax.errorbar(places, means["mean"], means["sem"], fmt="none", color=each.colour, lw=0.8)
-    if is_numeric:
+    if to_scale:
         _numeric_ticks(ax, levels)
     elif levels:
         names = [style.model_name(cell(level)) for level in levels]
         slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(range(len(levels)), names, **slant if len("".join(names)) > 30 else {})
-        ax.set_xlim(-0.6, len(levels) - 0.4)
+        ax.set_xlim(-0.5, len(levels) - 0.5)
     _dress(ax, x, y)
 
 
@@ -82,6 +83,11 @@ def _means(frame: pl.DataFrame, x: str, y: str) -> pl.DataFrame:
         .group_by(x, maintain_order=True)
         .agg(mean=value.mean(), sem=(value.std() / value.count().sqrt()).fill_null(0))
     )
+
+
+def _would_crowd(levels: list[float]) -> bool:
+    """A few levels such as 0, 0.01, 0.1 and 1 suit neither a linear nor a log scale."""
+    return 2 < len(levels) < 9 and levels[0] == 0 and 10 * levels[1] <= levels[-1]
 
 
 def _numeric_ticks(ax: Axes, levels: list[float]) -> None:

@@ -84,25 +84,27 @@ class Report(Page):
 
     def overview(self) -> None:
         """For any study: each headline metric along the main axis, and over time."""
-        results = self._results
-        varied = summaries.varied_axes(results)
-        numeric = [a for a in varied if a in self._runs and self._runs[a].dtype.is_numeric()]
-        x = max(numeric, key=lambda axis: len(results.axes[axis])) if numeric else varied[-1]
-        at = self._level_to_follow(x) if len(varied) > 1 else {}
-        metrics = results.headline[:4]
+        if self._runs.is_empty():
+            return
+        axes, varied = self._results.axes, summaries.varied_axes(self._results)
+        x = max(
+            varied, key=lambda a: (a != "model", self._runs[a].dtype.is_numeric(), len(axes[a]))
+        )
         for facet in self.facets(along=x):
+            runs = select(self._runs, facet)
+            at = self._level_to_follow(runs, x) if len(varied) > 1 else {}
+            across = series_in(runs, [axis for axis in axes if axis != x or x == "model"])
+            over_time = across if at else series_in(runs, list(axes))
+            epochs = select(self._metrics, at | facet)
             name = "-".join(["overview", *map(wording.cell, facet.values())])
-            followed = label_of(at | facet)
-            caption = "Left: at the end of training. Right: over training"
-            caption += f", at {followed}." if followed else "."
-            with self.figure(name, caption, panels=2 * len(metrics), height=2) as axes:
-                for metric, left, right in zip(metrics, axes[::2], axes[1::2], strict=True):
-                    self.across(left, x, metric, **facet)
-                    self.over_time(right, metric, **at | facet)
-                    if not at and x != "model":  # The two columns have different lines.
-                        left.legend().set_visible(False)
-                axes[0].set_title(label_of(facet))
-                axes[1].set_title(followed)
+            caption = "Left: at the end of training. Right: over training."
+            metrics = self._results.headline[:4]
+            with self.figure(name, caption, panels=2 * len(metrics), height=2) as grid:
+                for metric, left, right in zip(metrics, grid[::2], grid[1::2], strict=True):
+                    panels.points(left, runs.filter(status="done"), across, x, metric)
+                    panels.curves(right, epochs, over_time, "epoch", metric)
+                grid[0].set_title(label_of(facet))
+                grid[1].set_title(label_of(at | facet))
 
     def tables(self) -> None:
         """The results with their paired effects, any winners, and every setting."""
@@ -179,9 +181,11 @@ class Report(Page):
             panels.forest(ax, effects, summaries.varied_axes(results), colours)
             ax.set_xlabel(f"Difference from baseline: {style.quantity(results.headline[0])}")
 
-    def _level_to_follow(self, axis: str) -> dict[str, Any]:
-        """The last level, which is usually the furthest from the baseline."""
-        return {axis: self._runs[axis][-1]} if axis in self._runs and len(self._runs) else {}
+    def _level_to_follow(self, runs: pl.DataFrame, axis: str) -> dict[str, Any]:
+        """The middle one of those that are not the baseline."""
+        levels = runs[axis].unique(maintain_order=True).to_list()
+        others = [level for level in levels if level != self._results.baseline.get(axis)] or levels
+        return {axis: others[(len(others) - 1) // 2]}
 
     def _searches(self) -> search_panels.Searches:
         runs = select(self._results.runs, {"stage": "search"})

@@ -1,6 +1,7 @@
 """How figures look: one colour for each model, and a name with its unit for each quantity."""
 
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -82,10 +83,10 @@ def quantity(name: str) -> str:
 
 def dress_y(ax: Axes, metric: str) -> None:
     """Call after plotting. Angles get their 90° line, and errors that span a range a log scale."""
-    ax.set_ylabel(quantity(metric))
+    ax.set_ylabel(textwrap.fill(quantity(metric), 24))
     if "angle" in metric:
         ax.axhline(90, color=GREY, linestyle=(0, (3, 3)), linewidth=0.7, zorder=0)
-        ax.set_ylim(0, max(100, ax.get_ylim()[1]))
+        ax.set_ylim(-3, max(100, ax.get_ylim()[1]))
         ax.yaxis.set_major_locator(ticker.MultipleLocator(30))
     elif ON_LOG_SCALE.fullmatch(metric):
         drawn = np.array([y for line in ax.lines for y in np.asarray(line.get_ydata())], float)

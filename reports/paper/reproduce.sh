@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# Repeats every run behind this folder, and rewrites it. Run it again to resume.
+# BURSTSWEEP_DATA must hold the folder cifar10-jpeg; see README.md.
+set -euo pipefail
+export BURSTSWEEP_DATA=${BURSTSWEEP_DATA:-$PWD/data}
+[[ $BURSTSWEEP_DATA == /* ]] || BURSTSWEEP_DATA=$PWD/$BURSTSWEEP_DATA
+cd "$(dirname "$0")"
+
+names=()
+folders=()
+study() {
+    names+=("$1")
+    shift
+    local printed
+    printed=$(burstsweep "$@" --json)
+    folders+=("results/$(basename "$(cut -d '"' -f 4 <<< "$printed")")")
+}
+
+study plasticity_rule ablate plasticity_rule --scale paper
+study continuous_regression ablate continuous_regression --scale paper
+study spiking_xor ablate spiking_xor seeds=3 --scale paper
+study mnist ablate studies/mnist.yaml
+study mnist_baselines tune studies/mnist_baselines.yaml
+study cifar10_jpeg ablate studies/cifar10_jpeg.yaml
+
+# The paper's settings are too slow for so narrow a network, so these get a search of their own.
+narrow=(width=64 epochs=5 --scale standard)
+study mnist_depth tune mnist_depth trials=14 search_epochs=2 'rungs=[1]' concurrent_trials=1 \
+    'hidden_layers=[1,2,4,8]' "${narrow[@]}"
+narrow+=(--from "${folders[-1]}")
+study depth ablate depth 'hidden_layers=[1,2,4,8]' "${narrow[@]}"
+study feedback_symmetry ablate feedback_symmetry "${narrow[@]}"
+study qy_plasticity ablate qy_plasticity "${narrow[@]}"
+study burst_baseline ablate burst_baseline 'p_baseline=[0.1,0.3,0.5,0.7,0.9]' "${narrow[@]}"
+study q_alignment ablate q_alignment width=100 epochs=5 --scale standard
+study y_alignment ablate y_alignment width=100 epochs=5 --scale standard
+
+burstsweep report "${folders[@]}"
+
+# Checkpoints, notebooks and pages stay in results/. Each copy here still opens as a study.
+for index in "${!names[@]}"; do
+    kept=kept/${names[index]}
+    rm -rf "$kept"
+    mkdir -p kept
+    cp -r "${folders[index]}" "$kept"
+    rm "$kept"/report/{index.html,report*.ipynb}
+done
+rm -rf scorecard
+cp -r results/scorecard scorecard
