@@ -7,6 +7,6 @@ baseline: {model: ann}
 report: depth
 
 scales:
-  quick: {seeds: 3}
+  quick: {settings: {epochs: 6}, seeds: 3}
   standard: {seeds: 3}
   paper: {seeds: 5}

@@ -14,6 +14,6 @@ report: spiking_xor
 
 # The margin stays near zero for hundreds of examples, so the first rung is late.
 scales:
-  quick: {search: {trials: 8, rungs: [2]}, seeds: 2}
+  quick: {settings: {calibration_s: 1}, search: {trials: 6, rungs: [2]}, seeds: 2}
   standard: {search: {trials: 20, rungs: [8], concurrent_trials: 4}, seeds: 3}
   paper: {search: {trials: 60, rungs: [8, 16], concurrent_trials: null}, seeds: 5}

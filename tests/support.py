@@ -102,7 +102,7 @@ class Process:
         marked = os.environ | {"STARTED_BY_TEST": self._mark, "SPT_NOENV": "1"} | (env or {})
         with self._out.open("w") as out, self._err.open("w") as err:
             self.popen = subprocess.Popen(
-                [*program, *map(str, words)], stdout=out, stderr=err, env=marked
+                [*program, *map(str, words)], stdout=out, stderr=err, env=marked, process_group=0
             )
 
     def __enter__(self):

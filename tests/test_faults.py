@@ -3,11 +3,14 @@
 import ipaddress
 import os
 import signal
+import sys
 from pathlib import Path
 
+import nbformat
 import psutil
 import pytest
-from support import SEARCH, Process, execute_here, needs_mounts, numbers, wait_for, write
+from nbformat.v4 import new_code_cell, new_notebook
+from support import ABLATION, SEARCH, Process, execute_here, needs_mounts, numbers, wait_for, write
 
 from burstsweep import Results, run_search
 
@@ -89,7 +92,8 @@ def test_an_interrupted_search_ends_as_an_unbroken_one_would(blobs, monkeypatch)
     for trials, stop in [(8, signal.SIGKILL), (16, signal.SIGINT)]:
         with Process(*words) as study:
             study.wait_until(lambda: proposed() >= trials)  # noqa: B023
-            study.popen.send_signal(stop)
+            # A terminal sends Ctrl-C to the whole process group.
+            (os.killpg if stop == signal.SIGINT else os.kill)(study.popen.pid, stop)
             study.finish(-stop if stop == signal.SIGKILL else 128 + stop)
             wait_for(lambda: not study.family(), seconds=20)
     with Process(*words) as study:
@@ -100,6 +104,15 @@ def test_an_interrupted_search_ends_as_an_unbroken_one_would(blobs, monkeypatch)
     assert len(resumed.trials) == proposed() == 30
     assert resumed.trials.equals(unbroken.trials)
     assert numbers(resumed.metrics).equals(numbers(unbroken.metrics))
+
+
+def test_a_search_keeps_its_actors_while_it_waits_for_a_trial(watched):
+    text = SEARCH.replace("[mnist_burstccn]", "{watched: {rule: rule.py, step_seconds: 0.02}}")
+    with Process(
+        "tune", write("study.yaml", text), "trials=25", "--cpus", "2", "--no-report"
+    ) as job:
+        job.finish()
+    assert len({step.pid for step in watched.steps()}) <= 2
 
 
 @pytest.mark.parametrize(
@@ -142,3 +155,19 @@ def test_a_full_disk_stops_the_study_with_a_message_and_it_goes_on_later(watched
     assert result["runs"]["reused"] > 0
     assert "damaged" not in study.err
     watched.assert_equals_an_undisturbed_study(result["study"])
+
+
+@pytest.mark.slow
+def test_a_notebook_runs_one_study_after_another_and_reports_on_them(blobs):
+    cell = (
+        "import burstsweep\n"
+        "for seeds in (1, 2):\n"
+        "    results = burstsweep.run_ablation('study.yaml', overrides={'seeds': seeds})\n"
+        "burstsweep.build_report(results)"
+    )
+    write("study.yaml", ABLATION)
+    write("mine.ipynb", nbformat.writes(new_notebook(cells=[new_code_cell(cell)])))
+    with Process("mine.ipynb", program=(sys.executable, "-m", "jupyter", "execute")) as notebook:
+        notebook.finish()
+    assert Results("results/study-ablate").runs["status"].to_list() == ["done"] * 8
+    assert Path("results/study-ablate/report/index.html").exists()

@@ -46,6 +46,11 @@ class Dispatcher:
         self._jobs[trial_id] = job
         return {"job": job}
 
+    def actors_to_keep(self) -> int:
+        """While a search waits for one trial, the next ones are sure to need the idle actors."""
+        is_searching = self._agenda.is_searching and not self.failure
+        return self._resources.capacity().slots if is_searching else 0
+
     def started(self, trial_id: str) -> None:
         if not self.failure:
             self._training.add(trial_id)
@@ -111,6 +116,20 @@ class JobScheduler(FIFOScheduler):
     def __init__(self, dispatcher: Dispatcher) -> None:
         super().__init__()
         self._dispatcher = dispatcher
+        self._request: Any = None
+        self._kept = 0
+
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        self._request = trial.placement_group_factory
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        # Tune would end all idle actors but one, and has no public way to keep them.
+        wanted = self._dispatcher.actors_to_keep() if self._request else 0
+        if wanted != self._kept:
+            cache = tune_controller._tune_controller._actor_cache
+            cache.increase_max(self._request, by=wanted - self._kept)
+            self._kept = wanted
+        return super().choose_trial_to_run(tune_controller)
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         goes_on = self._dispatcher.should_go_on(trial.trial_id, result["update"])

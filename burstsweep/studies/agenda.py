@@ -58,6 +58,10 @@ class Agenda:
         self._advance_searches()
         return not (self._ready or self._packer.waiting or self._in_flight)
 
+    @property
+    def is_searching(self) -> bool:
+        return bool(self._open_searches)
+
     def next_job(self, capacity: Capacity) -> Job | None:
         """Trials come first, since other work waits for them."""
         self._advance_searches()
