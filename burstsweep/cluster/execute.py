@@ -1,6 +1,7 @@
 """From an agenda to its results: connect to Ray, check the cluster, and run the jobs."""
 
 import contextlib
+import io
 import logging
 import warnings
 
@@ -24,6 +25,8 @@ def execute(
         stack.enter_context(restoring_signal_handlers())
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="ray")
+        # Ray prints news of dead workers and nodes where the command's result belongs.
+        stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         try:
             scratch = stack.enter_context(ray_session(hardware, data_bytes))
         except SystemExit as stop:  # What Ray's handler raises for a SIGTERM during its start.
