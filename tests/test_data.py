@@ -132,7 +132,12 @@ def test_augmentation_is_a_padded_crop_and_a_flip():
 def test_arrays_of_any_shape_are_learned(blobs, shape):
     reshaped = {name: a.reshape(-1, *shape) if "x" in name else a for name, a in blobs.items()}
     np.savez("own.npz", **reshaped)
-    assert train(dataset="own.npz", hidden_layers=0, epochs=30)["test_error"][-1] < 15
+    assert (
+        train(dataset="own.npz", hidden_layers=1, lr=0.3, momentum=0.5, epochs=100)["test_error"][
+            -1
+        ]
+        < 15
+    )
 
 
 @pytest.mark.parametrize(

@@ -42,15 +42,17 @@ def build_report(studies: Study | Sequence[Study], out: Path | str | None = None
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     # Relative, so that the notebook moves with its study and names no machine.
-    paths = [Path(os.path.relpath(each.folder, folder)).as_posix() for each in opened]
+    paths = [
+        json.dumps(os.path.relpath(each.folder, folder), ensure_ascii=False) for each in opened
+    ]
     for results in opened:
         results.save()
 
     if len(opened) == 1:
         template = templates.find_template(first.template or templates.GENERAL, str(first.folder))
-        notebook = _from_template(template, f"study = {paths[0]!r}")
+        notebook = _from_template(template, f"study = {paths[0]}")
     else:
-        listed = "".join(f"    {path!r},\n" for path in paths)
+        listed = "".join(f"    {path},\n" for path in paths)
         template = templates.template_path(templates.SCORECARD)
         notebook = _from_template(template, f"studies = [\n{listed}]")
     log.info("Writing the report")

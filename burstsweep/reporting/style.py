@@ -92,15 +92,15 @@ def dress_y(ax: Axes, metric: str) -> None:
         drawn = np.array([y for line in ax.lines for y in np.asarray(line.get_ydata())], float)
         drawn = drawn[np.isfinite(drawn)]
         if len(drawn) and 0 < 4 * (low := drawn.min()) < (high := drawn.max()):
+            low = max(ax.dataLim.y0, low / 3)  # With its band, unless that reaches zero.
             ax.set_yscale("log")
             ax.set_ylim(low / 1.25, high * 1.2)
             plain_log_ticks(ax.yaxis, low, high)
 
 
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
-    steps = (1, 2, 5) if high < 300 * low and axis.axis_name == "y" else (1,)
-    if high < 20 * low:
-        steps = (1, 2, 5)
+    room = 300 if axis.axis_name == "y" else 40
+    steps = (1, 2, 5) if high < room * low else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9 if len(steps) > 1 else 5))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())

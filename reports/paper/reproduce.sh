@@ -35,8 +35,6 @@ study burst_baseline ablate burst_baseline 'p_baseline=[0.1,0.3,0.5,0.7,0.9]' "$
 study q_alignment ablate q_alignment width=100 epochs=5 --scale standard
 study y_alignment ablate y_alignment width=100 epochs=5 --scale standard
 
-burstsweep report "${folders[@]}"
-
 # Checkpoints, notebooks and pages stay in results/. Each copy here still opens as a study.
 for index in "${!names[@]}"; do
     kept=kept/${names[index]}
@@ -45,5 +43,4 @@ for index in "${!names[@]}"; do
     cp -r "${folders[index]}" "$kept"
     rm "$kept"/report/{index.html,report*.ipynb}
 done
-rm -rf scorecard
-cp -r results/scorecard scorecard
+burstsweep report "${names[@]/#/kept/}" --out scorecard

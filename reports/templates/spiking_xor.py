@@ -49,7 +49,9 @@ for phases in (2, 1) if len(cycle) else ():
                 source = change.removeprefix("weight_change_")
                 report.band(weight, trace, "time_s", change, linestyle=dashes, label=source, **line)
             weight.set_ylabel("Weight change (a.u.)")
-            weight.legend(ncols=2, loc="best")
+            bottom, top = weight.get_ylim()
+            weight.set_ylim(bottom, top + 0.3 * (top - bottom))
+            weight.legend(ncols=2, loc="upper center", borderpad=0)
             rate.set(title=f"{NAMES[rule]}, {title}", ylim=(0, 1.3 * rate.get_ylim()[1]))
 
             bins = trace.unique("time_s").sort("time_s")
