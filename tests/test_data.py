@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
-from support import ROOT, train
+from support import ROOT, numbers, train
 
 from burstsweep import InputError
 from burstsweep.data import cifar, idx
@@ -129,15 +129,10 @@ def test_augmentation_is_a_padded_crop_and_a_flip():
 
 
 @pytest.mark.parametrize("shape", [(16,), (2, 8), (2, 2, 2, 2)])
-def test_arrays_of_any_shape_are_learned(blobs, shape):
+def test_arrays_of_any_shape_train_alike(blobs, shape):
     reshaped = {name: a.reshape(-1, *shape) if "x" in name else a for name, a in blobs.items()}
     np.savez("own.npz", **reshaped)
-    assert (
-        train(dataset="own.npz", hidden_layers=1, lr=0.3, momentum=0.5, epochs=100)["test_error"][
-            -1
-        ]
-        < 15
-    )
+    assert numbers(train(dataset="own.npz")).equals(numbers(train()))
 
 
 @pytest.mark.parametrize(
