@@ -2,7 +2,11 @@ description: Tune five models at 4 hidden layers with symmetric feedback, then v
 
 models:
   ann: mnist_ann
-  burstccn: mnist_burstccn
+  burstccn:
+    preset: mnist_burstccn
+    # Plastic Q has to keep up with a moving Y, which takes slow W. `quick` is too short for that.
+    parameters:
+      lr: {distribution: log_uniform_values, min: 0.002, max: 0.5}
   burstccn_tied: mnist_burstccn_tied
   burstprop: mnist_burstprop
   edn:

@@ -7,7 +7,8 @@ models:
   symmetric_teacher: alignment_symmetric_teacher
 
 parameters:
-  q_lr: {distribution: log_uniform_values, min: 1e-3, max: 1}
+  # The angle favours rates at the edge of stability, about 5 / width, where other seeds diverge.
+  q_lr: {distribution: log_uniform_values, min: 5e-4, max: 0.008}
   q_scale: {distribution: log_uniform_values, min: 1e-3, max: 0.3}
 search: {metric: q_y_angle}
 
@@ -16,6 +17,9 @@ metrics: [q_y_angle, apical_magnitude, angle_to_backprop, angle_to_feedback_alig
 report: alignment
 
 scales:
-  quick: {search: {trials: 12, epochs: 6, rungs: [2], concurrent_trials: 1}, seeds: 3}
+  quick:
+    parameters: {q_lr: {distribution: log_uniform_values, min: 1e-3, max: 0.05}}
+    search: {trials: 12, epochs: 6, rungs: [2], concurrent_trials: 1}
+    seeds: 3
   standard: {search: {trials: 30, epochs: 18, rungs: [2, 6], concurrent_trials: 4}, seeds: 3}
   paper: {search: {trials: 60, rungs: [37, 111, 333], concurrent_trials: null}, seeds: 5}
