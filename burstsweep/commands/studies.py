@@ -77,5 +77,5 @@ def _write_outputs(results: "Results", options: StudyOptions, journal: bool) -> 
     if not options.no_report:
         from burstsweep.reporting.build import build_report
 
-        written["report"] = build_report([results.folder])
+        written["report"] = build_report(results)
     return {name: str(path) for name, path in written.items()}

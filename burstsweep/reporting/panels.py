@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 import seaborn as sns
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from burstsweep.reporting import style
 from burstsweep.reporting.series import Series, label_of, select
+from burstsweep.results.statistics import SIGNIFICANCE
 from burstsweep.results.wording import cell
 
 
@@ -26,7 +26,7 @@ def curves(ax: Axes, frame: pl.DataFrame, series: Sequence[Series], x: str, y: s
     for each in series:
         band(ax, select(frame, each.levels), x, y, **each.line)
     if x in frame and frame[x].dtype.is_integer():
-        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        style.whole_x_ticks(ax)
     _dress(ax, x, y)
 
 
@@ -63,7 +63,7 @@ def forest(ax: Axes, effects: pl.DataFrame, axes: Sequence[str], colours: Sequen
         if row["low"] is not None:
             ax.plot([row["low"], row["high"]], [place, place], color=colour)
         if row["difference"] is not None:
-            fill = colour if row["p_holm"] is not None and row["p_holm"] < 0.05 else "white"
+            fill = colour if row["p_holm"] is not None and row["p_holm"] < SIGNIFICANCE else "white"
             ax.plot(row["difference"], place, "o", color=colour, markerfacecolor=fill, ms=4.5)
     labels = [
         label_of({axis: row[axis] for axis in axes}) + (f" ({row['note']})" if row["note"] else "")

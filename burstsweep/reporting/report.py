@@ -12,6 +12,7 @@ from burstsweep.reporting.page import Page
 from burstsweep.reporting.series import label_of, select, series_in
 from burstsweep.results import wording
 from burstsweep.results.results import Results
+from burstsweep.results.statistics import SIGNIFICANCE
 
 MOST_LINES = 6
 MOST_FIGURES = 8
@@ -167,7 +168,8 @@ class Report(Page):
             return
         caption = (
             f"Each condition minus its baseline ({label_of(results.baseline)}, all else equal), "
-            "paired by seed, with 95% intervals. Filled marks have a Holm-corrected p < 0.05."
+            "paired by seed, with 95% intervals. "
+            f"Filled marks have a Holm-corrected p < {SIGNIFICANCE}."
         )
         if len(effects) > MOST_EFFECTS:
             caption += f" These are the {MOST_EFFECTS} largest of {len(effects)}."

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 import seaborn as sns
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from burstsweep.reporting import style
 from burstsweep.reporting.series import Series
-from burstsweep.results.searches import SearchRecord, as_cells
+from burstsweep.results.searches import SearchRecord, as_cell
 from burstsweep.results.wording import cell
 
 FEWEST_TRIALS_FOR_IMPORTANCE = 6
@@ -27,7 +26,7 @@ def best_so_far(ax: Axes, searches: Searches) -> None:
             best = running.accumulate(np.array([trial.score for trial in complete]))
             counts = [*(trial.number + 1 for trial in complete), len(search.trials)]
             ax.step(counts, [*best, best[-1]], where="post", **series.line)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    style.whole_x_ticks(ax)
     ax.set(xlabel="Trials", title="Best so far")
     style.dress_y(ax, searches[0][0].metric)
 
@@ -107,7 +106,7 @@ def slice_of(ax: Axes, searches: Searches, name: str) -> None:
     for search, series in own:
         for status, fill in (("stopped", "none"), ("complete", series.colour)):
             trials = [t for t in search.trials if t.status == status and t.score is not None]
-            x = [as_cells(trial.parameters)[name] for trial in trials]
+            x = [as_cell(trial.parameters[name]) for trial in trials]
             values += x
             ax.plot(
                 list(map(cell, x)) if parameter["values"] else x,

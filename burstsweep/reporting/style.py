@@ -98,6 +98,10 @@ def dress_y(ax: Axes, metric: str) -> None:
             plain_log_ticks(ax.yaxis, low, high)
 
 
+def whole_x_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     room = 300 if axis.axis_name == "y" else 40
     steps = (1, 2, 5) if high < room * low else (1,)

@@ -9,8 +9,8 @@ from burstsweep.reporting.series import label_of
 from burstsweep.reporting.style import quantity
 from burstsweep.results import wording
 from burstsweep.results.results import Results
+from burstsweep.results.statistics import SIGNIFICANCE
 
-SIGNIFICANCE = 0.05
 NOT_HYPERPARAMETERS = ("dynamics", "backend", "evaluate_on", "populations", "connections")
 
 

@@ -1,6 +1,5 @@
 """Setting results beside the paper's. Conditions are found by their settings, not their names."""
 
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from burstsweep.reporting.published import Claim, Experiment, Number, Term, publ
 from burstsweep.reporting.series import select
 from burstsweep.reporting.style import model_name
 from burstsweep.results.results import Results
+from burstsweep.results.searches import as_cell
 from burstsweep.results.wording import mean_and_error
 
 REPRODUCED, DIFFERS, NOT_RUN = "reproduced", "differs", "not run at that scale"
@@ -144,7 +144,7 @@ def _matches(run: dict[str, Any], wanted: dict[str, Any], experiment: Experiment
     """A run has no value for a setting that has no effect on it, so any value matches."""
     if experiment.datasets and run.get("dataset") not in experiment.datasets:
         return False
-    return all(run.get(name) in (None, _as_cell(value)) for name, value in wanted.items())
+    return all(run.get(name) in (None, as_cell(value)) for name, value in wanted.items())
 
 
 def _beside_protocol(
@@ -153,7 +153,7 @@ def _beside_protocol(
     shares, departures = {}, []
     for name, papers in experiment.protocol.items():
         ours = run.get(name)
-        if ours is None or ours == _as_cell(papers):
+        if ours is None or ours == as_cell(papers):
             continue
         is_amount = isinstance(papers, int | float) and not isinstance(papers, bool)
         shares[name] = min(1, ours / papers) if name == "epochs" else 0.5
@@ -162,7 +162,3 @@ def _beside_protocol(
         else:
             departures.append(ours if name == "dataset" else f"other {name}")
     return shares, departures
-
-
-def _as_cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, dict | list) else value

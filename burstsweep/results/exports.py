@@ -1,6 +1,5 @@
 """A study's results in the formats of other tools."""
 
-import json
 import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import polars as pl
 
 from burstsweep.files import plain_name, writing
 from burstsweep.results.results import Results
-from burstsweep.results.searches import SearchRecord, as_cells
+from burstsweep.results.searches import SearchRecord, as_cell, as_cells
 
 if TYPE_CHECKING:
     import optuna
@@ -80,8 +79,7 @@ def _distribution(search: SearchRecord, name: str) -> Any:
 
     parameter = search.parameters[name]
     if values := parameter["values"]:
-        cells = [json.dumps(v) if isinstance(v, dict | list) else v for v in values]
-        return CategoricalDistribution(cells)
+        return CategoricalDistribution(list(map(as_cell, values)))
     reach = [
         *(parameter["bounds"] or []),
         *(trial.parameters[name] for trial in search.trials),

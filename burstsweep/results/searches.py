@@ -49,6 +49,10 @@ class SearchRecord:
         return self.levels | known | {"score": trial.score} | as_cells(trial.parameters)
 
 
-def as_cells(values: dict[str, Any]) -> dict[str, Any]:
+def as_cell(value: Any) -> Any:
     """Nested values, such as `conv_layers`, become JSON text."""
-    return {k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in values.items()}
+    return json.dumps(value) if isinstance(value, dict | list) else value
+
+
+def as_cells(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: as_cell(value) for name, value in values.items()}

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 CONFIDENCE = 0.95
+SIGNIFICANCE = 0.05
 COMPARISON_COLUMNS = {
     "pairs": pl.Int64,
     "unpaired": pl.Int64,
