@@ -56,10 +56,10 @@ class TunedDense(Dense):
         return members, batch, self.above, self.below
 
     def _feed_back(self, weight: Tensor, above: Tensor, *taken: Tensor) -> Tensor:
-        members, batch, _, columns = shape = self._shape(above)
+        members, batch, rows, columns = shape = self._shape(above)
         below = above.new_empty((members, batch, columns))
         addresses = [tensor.data_ptr() for tensor in (weight, above, below, *taken)]
-        launch("feed_back", FeedBack(scratch(0, 256), *shape, *addresses), weight.dtype)
+        launch("feed_back", FeedBack(scratch(0, rows + columns), *shape, *addresses), weight.dtype)
         return below
 
     def _correlate(self, above: Tensor, below: Tensor, *state: Tensor) -> bool:
@@ -71,5 +71,6 @@ class TunedDense(Dense):
         if not fit((above, batch, rows), (below, batch, columns), *operands):
             return False
         addresses = [tensor.data_ptr() for tensor in (above, below, *state)]
-        launch("correlate", Correlate(scratch(batch, columns), *shape, *addresses), above.dtype)
+        job = Correlate(scratch(batch, rows + columns), *shape, *addresses)
+        launch("correlate", job, above.dtype)
         return True

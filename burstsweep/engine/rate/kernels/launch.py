@@ -26,9 +26,9 @@ def fit(*operands: tuple[Tensor, int, int]) -> bool:
     return dtype is torch.float32 or dtype is torch.float64
 
 
-def scratch(rows: int, columns: int) -> Address:
-    """Room for a matrix of this size, rounded up to whole tiles. Valid until the next call."""
-    size = (rows + 32) * (columns + 32)
+def scratch(batch: int, units: int) -> Address:
+    """Room for a batch of these units and for a few tiles more. Valid until the next call."""
+    size = (batch + 32) * (units + 128)
     if size > getattr(_local, "size", 0):
         _local.size, _local.buffer = size, torch.empty(size, dtype=torch.float64, device="cpu")
     return _local.buffer.data_ptr()

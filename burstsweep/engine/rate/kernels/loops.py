@@ -8,7 +8,7 @@ from typing import Any
 
 from numba import float32, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from burstsweep.engine.rate.kernels.tiles import (
     ROWS,
@@ -20,12 +20,13 @@ from burstsweep.engine.rate.kernels.tiles import (
     row,
     scalar,
     store,
+    store_row,
     store_transposed,
     width,
     zeros,
 )
 
-DEPTH = 64  # Rows of W that `feed_back` takes at a time, so that its operands stay in level 1.
+BAND = 32  # Rows of W that `feed_back` takes at a time, so that its operands stay in level 1.
 
 
 @intrinsic
@@ -41,12 +42,8 @@ def forward(task: Any) -> None:
     for member in range(job.members):
         W = at(job.weight, member * rows * columns)
         for b in range(0, batch, span):
-            below = at(job.below, (member * batch + b) * columns)
             above = at(job.above, (member * batch + b) * rows)
-            for i in range(0, span, ROWS):
-                for c in range(0, columns, span):
-                    tile = load(at(below, i * columns + c), columns, batch - b - i, columns - c)
-                    store_transposed(tile, at(turned, c * span + i), span, span, ROWS)
+            _turn(at(job.below, (member * batch + b) * columns), batch - b, columns, turned)
             for r in range(0, rows, ROWS):
                 total = zeros(W)
                 for c in range(columns):
@@ -59,84 +56,119 @@ def forward(task: Any) -> None:
 
 
 def feed_back(task: Any) -> None:
+    """As `forward`, but down the columns of W, a band of rows at a time."""
     job = task[0]
     batch, rows, columns, panel = job.batch, job.rows, job.columns, job.scratch
     span = width(job.weight)
+    turned = at(panel, BAND * span)
+    sums = at(turned, (rows + span) * span)
     for member in range(job.members):
-        W, other = at(job.weight, member * rows * columns), at(job.other, member * rows * columns)
-        above, below = at(job.above, member * batch * rows), at(job.below, member * batch * columns)
-        for first in range(0, rows, DEPTH):
-            depth = min(DEPTH, rows - first)
-            ahead = (first + DEPTH) * columns
-            for c in range(0, columns, span):
-                for r in range(0, depth, ROWS):
-                    corner = (first + r) * columns + c
-                    tile = load(at(W, corner), columns, depth - r, columns - c)
-                    if _given(job.other):
-                        taken = load(at(other, corner), columns, depth - r, columns - c)
-                        tile = tile - scalar(at(job.share, member)) * taken
-                    store(tile, at(panel, r * span), span, ROWS, span)
-                second = other if _given(job.other) else W
-                for b in range(0, batch, ROWS):
-                    out = at(below, b * columns + c)
-                    total = load(out, columns, batch - b, columns - c) if first else zeros(W)
-                    for r in range(depth):
-                        prefetch(at(W, ahead))
-                        prefetch(at(second, ahead))
-                        ahead += ROWS
-                        rates = column(at(above, b * rows + first + r), rows, batch - b)
-                        total = multiply_add(rates, row(at(panel, r * span), span), total)
-                    store(total, out, columns, batch - b, columns - c)
+        W = at(job.weight, member * rows * columns)
+        other = at(job.other, member * rows * columns) if _given(job.other) else W
+        for b in range(0, batch, span):
+            below = at(job.below, (member * batch + b) * columns)
+            _turn(at(job.above, (member * batch + b) * rows), batch - b, rows, turned)
+            for first in range(0, rows, BAND):
+                depth, ahead = min(BAND, rows - first), (first + BAND) * columns
+                for left in range(0, columns, span):
+                    corner, count = first * columns + left, columns - left
+                    source, stride = at(W, corner), columns
+                    # A copy holds the difference, or keeps the reads at the edge inside W.
+                    if _given(job.other) or count < span:
+                        source, stride = panel, span
+                        for r in range(depth):
+                            weights = row(at(W, corner + r * columns), count)
+                            if _given(job.other):
+                                taken = row(at(other, corner + r * columns), count)
+                                weights = weights - scalar(at(job.share, member)) * taken
+                            store_row(weights, at(panel, r * span), span)
+                    for c in range(left, min(left + span, columns), ROWS):
+                        total = load(at(sums, c * span), span, ROWS, span) if first else zeros(W)
+                        for r in range(depth):
+                            prefetch(at(W, ahead))
+                            prefetch(at(other, ahead))
+                            ahead += ROWS
+                            weights = column(at(source, r * stride + c - left), 1, ROWS)
+                            rates = row(at(turned, (first + r) * span), span)
+                            total = multiply_add(weights, rates, total)
+                        if first + depth < rows:
+                            store(total, at(sums, c * span), span, ROWS, span)
+                        else:
+                            store_transposed(total, at(below, c), columns, batch - b, columns - c)
 
 
 def correlate(task: Any) -> None:
-    """Each tile of the sum over the batch goes from the registers straight into the weights."""
+    """The sum over the batch goes into the weights a few rows at a time, from the nearest cache."""
     job = task[0]
     batch, rows, columns = job.batch, job.rows, job.columns
     span = width(job.weight)
-    padded = (batch + ROWS - 1) // ROWS * ROWS
     job.scratch[0] = 1 / batch
-    panels = at(job.scratch, span)
+    pre = at(job.scratch, span)
+    post = at(pre, (columns // span + 1) * span * batch)
+    gradient = at(post, (rows // span + 1) * span * batch)
     for member in range(job.members):
         W, m = at(job.weight, member * rows * columns), at(job.velocity, member * rows * columns)
-        above, below = at(job.above, member * batch * rows), at(job.below, member * batch * columns)
-        for c in range(0, columns, span):
-            for b in range(0, batch, ROWS):
-                tile = load(at(below, b * columns + c), columns, batch - b, columns - c)
-                store(tile, at(panels, c * padded + b * span), span, ROWS, span)
+        above = at(job.above, member * batch * rows)
+        _cut(at(job.below, member * batch * columns), batch, columns, pre)
+        _cut(above, batch, rows, post)
         second = m if _given(job.velocity) else W
         for r in range(0, rows, ROWS):
-            ahead = (r + ROWS) * columns
+            start, ahead = r * columns, (r + ROWS) * columns
+            rates = at(post, r // span * span * batch + r % span)
+            sums = gradient if _given(job.lr) else at(W, start)
             for c in range(0, columns, span):
                 total = zeros(W)
                 for b in range(batch):
                     prefetch(at(W, ahead))
                     prefetch(at(second, ahead))
                     ahead += ROWS
-                    rates = column(at(above, b * rows + r), 1, rows - r)
-                    total = multiply_add(rates, row(at(panels, c * padded + b * span), span), total)
-                corner = r * columns + c
-                if _given(job.lr):
-                    step = total * scalar(job.scratch)
-                    total = load(at(W, corner), columns, rows - r, columns - c)
-                    if _given(job.velocity):
-                        old = load(at(m, corner), columns, rows - r, columns - c)
-                        step = multiply_add(scalar(at(job.momentum, member)), old, step)
-                        store(step, at(m, corner), columns, rows - r, columns - c)
-                        total = total - scalar(at(job.decay, member)) * total
-                    total = multiply_add(scalar(at(job.lr, member)), step, total)
-                store(total, at(W, corner), columns, rows - r, columns - c)
+                    inputs = row(at(pre, c * batch + b * span), span)
+                    total = multiply_add(column(at(rates, b * span), 1, ROWS), inputs, total)
+                store(total, at(sums, c), columns, rows - r, columns - c)
+            if _given(job.lr):
+                count = min(ROWS, rows - r) * columns
+                _step(job, member, at(W, start), at(m, start), job.decay, gradient, count)
         if _given(job.bias):
             for r in range(0, rows, span):
                 total = zeros(W)
                 for b in range(batch):
-                    total = total + row(at(above, b * rows + r), rows - r)
-                bias, m = at(job.bias, member * rows + r), at(job.bias_velocity, member * rows + r)
-                momentum, total = scalar(at(job.momentum, member)), total * scalar(job.scratch)
-                step, old = multiply_add(momentum, row(m, rows - r), total), row(bias, rows - r)
-                old = old - scalar(at(job.bias_decay, member)) * old
-                store(step, m, rows, 1, rows - r)
-                store(multiply_add(scalar(at(job.lr, member)), step, old), bias, rows, 1, rows - r)
+                    total = total + row(at(post, r * batch + b * span), span)
+                store_row(total, at(gradient, r), span)
+            bias, m = at(job.bias, member * rows), at(job.bias_velocity, member * rows)
+            _step(job, member, bias, m, job.bias_decay, gradient, rows)
+
+
+@register_jitable(forceinline=True)
+def _step(job: Any, member: int, W: Any, m: Any, decays: Any, sums: Any, count: int) -> None:
+    """`plain_step` or `momentum_step` on `count` numbers in a row."""
+    span, lr, per_example = width(W), scalar(at(job.lr, member)), scalar(job.scratch)
+    for i in range(0, count, span):
+        step, weights = row(at(sums, i), span) * per_example, row(at(W, i), count - i)
+        if _given(job.velocity):
+            step = multiply_add(scalar(at(job.momentum, member)), row(at(m, i), count - i), step)
+            store_row(step, at(m, i), count - i)
+            weights = weights - scalar(at(decays, member)) * weights
+        store_row(multiply_add(lr, step, weights), at(W, i), count - i)
+
+
+@register_jitable(forceinline=True)
+def _turn(rates: Any, batch: int, units: int, turned: Any) -> None:
+    """Transposes as much of the batch as is one tile wide."""
+    span = width(rates)
+    for b in range(0, span, ROWS):
+        for c in range(0, units, span):
+            tile = load(at(rates, b * units + c), units, batch - b, units - c)
+            store_transposed(tile, at(turned, c * span + b), span, span, ROWS)
+
+
+@register_jitable(forceinline=True)
+def _cut(rates: Any, batch: int, units: int, panels: Any) -> None:
+    """Copies a matrix into panels one tile wide, with zeros beyond its last column."""
+    span = width(rates)
+    for b in range(batch):
+        for c in range(0, units, span):
+            piece = row(at(rates, b * units + c), units - c)
+            store_row(piece, at(panels, c * batch + b * span), span)
 
 
 def logit_link_excess(task: Any) -> None:

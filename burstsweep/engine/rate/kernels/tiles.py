@@ -206,6 +206,12 @@ def store(
 
 
 @_operation(gives_tile=False)
+def store_row(e: _Emitter, tile: Vectors, start: ir.Value, columns: ir.Value) -> None:
+    """The first row. The compiler drops the arithmetic of the others."""
+    e.store([tile[:VECTORS]], start, _I64(0), _I64(1), columns)
+
+
+@_operation(gives_tile=False)
 def store_transposed(
     e: _Emitter, tile: Vectors, start: ir.Value, stride: ir.Value, rows: ir.Value, columns: ir.Value
 ) -> None:
