@@ -1,5 +1,7 @@
 """The `burstsweep` command."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from typing import NoReturn
@@ -40,6 +42,9 @@ def build_app() -> App:
 
 def main(*command: str) -> NoReturn:
     """Runs `command`, if given, with the process's arguments."""
+    # Importing torch makes a million lasting objects, and each sweep of them is time wasted.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     show_notices()
     on_stop_signal(interrupt)
     try:

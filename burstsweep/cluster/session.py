@@ -35,6 +35,8 @@ QUIET = {
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # At Ray's default niceness of 15, any other busy process starves the trials.
 UNNICED = {"RAY_worker_niceness": "0"}
+# Workers that Ray starts in advance lack our variables, and would never be used.
+NO_SPARE_WORKERS = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 # A worker has one CPU, whatever the thread counts that it inherits say.
 ONE_THREAD = {f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "POLARS_MAX")}
 
@@ -94,7 +96,8 @@ def _private(hardware: Hardware, data_bytes: int) -> Iterator[Path]:
     # This file in the home folder is Ray's only switch for the metadata requests.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     real_home = {"HOME": str(Path.home())}
-    with reaping(folder) as started, environment(UNNICED | {"RAY_AUTH_TOKEN": TOKEN}):
+    variables = UNNICED | NO_SPARE_WORKERS | {"RAY_AUTH_TOKEN": TOKEN}
+    with reaping(folder) as started, environment(variables):
         not_ours = set(psutil.Process().children(recursive=True))
         try:
             with environment({"HOME": str(folder)}):
