@@ -48,7 +48,7 @@ class _Bench:
         rule: Any = resolved.model.implementation
         return RateStack(rule(), members, data, self.device)
 
-    def fastest(self, *contenders: Callable[[], object], rounds: int = 4) -> list[float]:
+    def fastest(self, *contenders: Callable[[], object], rounds: int = 8) -> list[float]:
         def clock() -> float:
             if self.device.type == "cuda":
                 torch.cuda.synchronize(self.device)

@@ -17,11 +17,11 @@ from benchmarks.ratio import Ratio
 from burstsweep import Results
 
 CPUS = 2
-# The paper's width, so no two runs share a stack, and an epoch of the sample takes about 2 s.
+# The paper's width, so no two runs share a stack, and an epoch of the sample takes 1 to 2 s.
 GRID = """
 models: [mnist_burstccn, mnist_burstccn_tied, mnist_burstprop]
 settings: {dataset: mnist_sample, epochs: 3}
-seeds: 16
+seeds: 32
 """
 SEARCH = """
 models: [mnist_burstccn_tied]

@@ -24,16 +24,17 @@ study mnist_baselines tune studies/mnist_baselines.yaml
 study cifar10_jpeg ablate studies/cifar10_jpeg.yaml
 
 # The paper's settings are too slow for so narrow a network, so these get a search of their own.
-narrow=(width=64 epochs=5 --scale standard)
-study mnist_depth tune mnist_depth trials=14 search_epochs=2 'rungs=[1]' concurrent_trials=1 \
-    'hidden_layers=[1,2,4,8]' "${narrow[@]}"
+narrow=(width=64 epochs=15 --scale standard)
+study mnist_depth tune mnist_depth 'feedback=[random,symmetric]' retune=feedback trials=32 \
+    search_epochs=5 search_seeds=2 'rungs=[1,2]' concurrent_trials=1 'hidden_layers=[1,2,4,8]' \
+    "${narrow[@]}"
 narrow+=(--from "${folders[-1]}")
 study depth ablate depth 'hidden_layers=[1,2,4,8]' "${narrow[@]}"
 study feedback_symmetry ablate feedback_symmetry "${narrow[@]}"
 study qy_plasticity ablate qy_plasticity "${narrow[@]}"
 study burst_baseline ablate burst_baseline 'p_baseline=[0.1,0.3,0.5,0.7,0.9]' "${narrow[@]}"
-study q_alignment ablate q_alignment width=100 epochs=5 --scale standard
-study y_alignment ablate y_alignment width=100 epochs=5 --scale standard
+study q_alignment ablate q_alignment width=100 epochs=30 --scale standard
+study y_alignment ablate y_alignment width=100 epochs=30 --scale standard
 
 # Checkpoints, notebooks and pages stay in results/. Each copy here still opens as a study.
 for index in "${!names[@]}"; do
