@@ -8,14 +8,15 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
 from support import ABLATION, SEARCH, write
 
 from burstsweep import Report, Results, Scorecard, build_report, run_ablation, run_search
-from burstsweep.reporting import formats
+from burstsweep.reporting import formats, panels
 from burstsweep.reporting.published import Term, published
 from burstsweep.reporting.search_panels import importances
 from burstsweep.reporting.series import series_in
-from burstsweep.reporting.style import MODELS
+from burstsweep.reporting.style import MODELS, dress_y
 
 pytestmark = pytest.mark.usefixtures("blobs", "without_ray")
 
@@ -154,3 +155,24 @@ def test_the_published_file_names_only_its_own_models_and_experiments():
     terms = [side for side in sides if isinstance(side, Term)]
     assert {each.model for each in [*terms, *paper.numbers]} == set(paper.models)
     assert {each.experiment for each in [*paper.claims, *paper.numbers]} == set(paper.experiments)
+
+
+def test_a_report_says_when_it_leaves_figures_out(monkeypatch):
+    shown = []
+    monkeypatch.setattr("burstsweep.reporting.page.display", lambda item: shown.append(item.data))
+    text = "models: [mnist_ann]\nsettings: {dataset: blobs.npz, width: 4, epochs: 1}\nseeds: 1\n"
+    axes = f"axes: {{lr: [0.1, 0.2], momentum: {[n / 10 for n in range(9)]}}}"
+    assert len(Report(run_ablation(write("study.yaml", text + axes))).facets()) == 8
+    assert "8 of 9 figures" in shown[0]
+
+
+@pytest.mark.parametrize(
+    ("metric", "values"), [("q_y_angle", [0, 0.1, 2, 5]), ("test_error", [2, 4, 60, 100])]
+)
+def test_a_panel_shows_its_whole_band_and_spreads_it_out(metric, values):
+    frame = pl.DataFrame({"epoch": [0, 0, 1, 1], metric: values}, strict=False)
+    ax = Figure().add_subplot()
+    panels.band(ax, frame, "epoch", metric)
+    dress_y(ax, metric)
+    heights = (ax.transData + ax.transAxes.inverted()).transform([(0, v) for v in values])[:, 1]
+    assert 0 < heights[0] < heights[0] + 0.5 < heights[-1] < 1

@@ -11,6 +11,7 @@ import polars as pl
 from IPython.display import HTML, Image, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from burstsweep.files import plain_name, write_atomically
 from burstsweep.reporting import formats, style
@@ -84,11 +85,13 @@ class Page:
 
 def _share_legend(figure: Figure, axes: list[Axes]) -> None:
     """One legend above all panels, for those that have none of their own."""
-    entries = {}
+    entries: dict[str, Line2D] = {}
     for ax in axes:
         for line in ax.lines if ax.get_legend() is None else ():
-            if not str(line.get_label()).startswith("_child"):
-                entries[textwrap.shorten(str(line.get_label()), 70)] = line
+            label = textwrap.shorten(str(line.get_label()), 70)
+            says_more = label not in entries or line.get_marker() != "None"
+            if says_more and not label.startswith("_child"):
+                entries[label] = line
     if len(entries) > 1:
         in_one_row = sum(len(label) + 8 for label in entries) <= LEGEND_CHARACTERS
         widest = max(map(len, entries)) + 8

@@ -81,7 +81,11 @@ class Report(Page):
             split.append(rest[-1])
         combinations = product(*(levels[axis] for axis in split))
         facets = [dict(zip(split, each, strict=True)) for each in combinations]
-        return [facet for facet in facets if len(select(self._runs, facet))][:MOST_FIGURES] or [{}]
+        facets = [facet for facet in facets if len(select(self._runs, facet))]
+        if len(facets) > MOST_FIGURES:
+            warning = f"These are {MOST_FIGURES} of {len(facets)} figures. The tables have it all."
+            self._say("p", warning, "warning")
+        return facets[:MOST_FIGURES] or [{}]
 
     def overview(self) -> None:
         """For any study: each headline metric along the main axis, and over time."""

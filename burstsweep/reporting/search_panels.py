@@ -53,7 +53,7 @@ def importance_map(ax: Axes, searches: Searches) -> None:
     table = table.drop("", strict=False)
     sns.heatmap(
         table.to_numpy(),
-        xticklabels=table.columns,
+        xticklabels=list(map(style.quantity, table.columns)),
         yticklabels=[series.label for _, series in searches],
         annot=True,
         fmt=".2f",
@@ -121,5 +121,5 @@ def slice_of(ax: Axes, searches: Searches, name: str) -> None:
     if "log" in parameter["distribution"] and values and min(values) > 0:
         ax.set_xscale("log")
         style.plain_log_ticks(ax.xaxis, min(values), max(values))
-    ax.set_xlabel(name)
+    ax.set_xlabel(style.quantity(name))
     style.dress_y(ax, own[0][0].metric)

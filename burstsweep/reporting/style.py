@@ -1,5 +1,6 @@
 """How figures look: one colour for each model, and a name with its unit for each quantity."""
 
+import math
 import re
 import textwrap
 from collections.abc import Mapping
@@ -44,12 +45,27 @@ QUANTITIES = {
     "rate_hz": "Spike rate (Hz)",
     "hidden_layers": "Hidden layers",
     "p_baseline": "Baseline burst probability",
+    "lr": "Learning rate",
+    "momentum": "Momentum",
+    "weight_decay": "Weight decay",
+    "y_scale": "Initial scale of Y",
+    "q_lr": "Learning rate of Q",
+    "y_lr": "Learning rate of Y",
+    "q_noise": "Initial mismatch of Q (relative)",
+    "recurrent_lr": "Learning rate of R",
+    "recurrent_scale": "Initial scale of R",
+    "interneuron_lr_ratio": "Interneurons' relative rate",
+    "lambda_output": "λ output",
+    "lambda_interneuron": "λ interneuron",
+    "lambda_hidden": "λ hidden",
     "model": "Model",
     "seeds": "Seeds",
     "difference [95% interval]": "Difference [95% interval]",
     "epoch": "Epoch",
     "time_s": "Time (s)",
 }
+SMALL_ANGLE = 20  # Angles that all lie below this would be flat lines on a linear axis up to 90°.
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 ON_LOG_SCALE = re.compile(r".*_(error|loss)|mse|apical_magnitude.*")
 
 
@@ -84,18 +100,25 @@ def quantity(name: str) -> str:
 def dress_y(ax: Axes, metric: str) -> None:
     """Call after plotting. Angles get their 90° line, and errors that span a range a log scale."""
     ax.set_ylabel(textwrap.fill(quantity(metric), 24))
+    drawn = _finite([line.get_ydata() for line in ax.lines])
+    low, high = (drawn.min(), drawn.max()) if len(drawn) else (math.nan, math.nan)
     if "angle" in metric:
         ax.axhline(90, color=GREY, linestyle=(0, (3, 3)), linewidth=0.7, zorder=0)
-        ax.set_ylim(-3, max(100, ax.get_ylim()[1]))
-        ax.yaxis.set_major_locator(ticker.MultipleLocator(30))
-    elif ON_LOG_SCALE.fullmatch(metric):
-        drawn = np.array([y for line in ax.lines for y in np.asarray(line.get_ydata())], float)
-        drawn = drawn[np.isfinite(drawn)]
-        if len(drawn) and 0 < 4 * (low := drawn.min()) < (high := drawn.max()):
-            low = max(ax.dataLim.y0, low / 3)  # With its band, unless that reaches zero.
-            ax.set_yscale("log")
-            ax.set_ylim(low / 1.25, high * 1.2)
-            plain_log_ticks(ax.yaxis, low, high)
+        if high < SMALL_ANGLE:
+            ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+            ax.set_yticks([0, 0.1, 1, 10, 90], ["0", "0.1", "1", "10", "90"])
+            ax.set_ylim(-0.02, 130)
+        else:
+            ax.set_ylim(-3, max(100, ax.get_ylim()[1]))
+            ax.yaxis.set_major_locator(ticker.MultipleLocator(30))
+    elif ON_LOG_SCALE.fullmatch(metric) and 0 < 4 * low < high:
+        # With the bands and bars, unless they reach toward zero.
+        paths = [path for collection in ax.collections for path in collection.get_paths()]
+        reached = _finite([drawn, *(np.asarray(path.vertices)[:, 1] for path in paths)])
+        low, high = max(reached.min(), low / 3), reached.max()
+        ax.set_yscale("log")
+        ax.set_ylim(low / 1.15, high * 1.15)
+        plain_log_ticks(ax.yaxis, low, high)
 
 
 def whole_x_ticks(ax: Axes) -> None:
@@ -103,8 +126,21 @@ def whole_x_ticks(ax: Axes) -> None:
 
 
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
-    room = 300 if axis.axis_name == "y" else 40
-    steps = (1, 2, 5) if high < room * low else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9 if len(steps) > 1 else 5))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    """Decimals such as 0.2, or powers of ten where those would be long."""
+    is_long = low < 1e-3 or high > 1e4
+    room = 300 if axis.axis_name == "y" else 20
+    steps = (1, 2, 5) if high < room * low else (1, 3) if high < 200 * low else (1,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9 if len(steps) > 1 else 6))
+    axis.set_major_formatter(lambda value, _: _as_power(value) if is_long else f"{value:g}")
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def _as_power(value: float) -> str:
+    digit, exponent = f"{value:.0e}".split("e")
+    power = f"10{str(int(exponent)).translate(SUPERSCRIPTS)}"
+    return power if digit == "1" else f"{digit}·{power}"
+
+
+def _finite(arrays: list[Any]) -> np.ndarray:
+    values = np.concatenate([[], *(np.asarray(array, float) for array in arrays)])
+    return values[np.isfinite(values)]

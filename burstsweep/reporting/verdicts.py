@@ -50,7 +50,9 @@ class Measured:
 
     @property
     def protocol(self) -> str:
-        seeds = f"{self.n} seeds" + (f" and {self.lost} diverged" if self.lost else "")
+        seeds = f"{self.n} seed{'s' * (self.n != 1)}" + (
+            f" and {self.lost} diverged" if self.lost else ""
+        )
         return f"{self.study}: {', '.join([*self.departures, seeds])}"
 
 
@@ -155,9 +157,10 @@ def _beside_protocol(
         ours = run.get(name)
         if ours is None or ours == as_cell(papers):
             continue
-        is_amount = isinstance(papers, int | float) and not isinstance(papers, bool)
         shares[name] = min(1, ours / papers) if name == "epochs" else 0.5
-        if is_amount:
+        if isinstance(papers, bool):
+            departures.append(f"{name} {'on' if ours else 'off'}")
+        elif isinstance(papers, int | float):
             departures.append(f"{name} {ours:g} (paper {papers:g})")
         else:
             departures.append(ours if name == "dataset" else f"other {name}")

@@ -18,10 +18,10 @@ caption = (
 )
 with report.figure("plasticity_rule", caption, panels=3, columns=3, height=2) as axes:
     for ax, metric in zip(axes, ["weight_change", "burst_probability", "event_rate"], strict=True):
-        theory = {"color": "grey", "linestyle": "--", "label": "Theory", "zorder": 3}
+        theory = {"color": "grey", "label": "Theory"}
         report.band(ax, runs, "rate_hz", f"expected_{metric}", **theory)
         simulated = {"color": report.colour("burstccn"), "marker": "o", "label": "Simulated"}
-        report.band(ax, runs, "rate_hz", metric, **simulated)
+        report.band(ax, runs, "rate_hz", metric, linestyle="", markersize=4.5, **simulated)
     guide = {"color": "grey", "linestyle": ":", "linewidth": 0.8}
     axes[0].axhline(0, **guide)
     if len(runs):

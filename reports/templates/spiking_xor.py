@@ -23,6 +23,7 @@ def after_training(name: str) -> pl.DataFrame:
 
 
 NAMES = {"burstccn": "BurstCCN", "burstprop": "Burstprop"}
+PROTOCOLS = {2: "two-phase", 1: "single-phase"}
 cycle = after_training("cycle")
 changes = [name for name in cycle.columns if name.startswith("weight_change_")]
 caption = (
@@ -31,28 +32,27 @@ caption = (
     "average that it is compared with (dotted). Bottom: the change of the weights from the hidden "
     "populations since the first input."
 )
-for phases in (2, 1) if len(cycle) else ():
+for phases, title in PROTOCOLS.items() if len(cycle) else ():
     groups = cycle.filter(phases=phases).partition_by("rule", as_dict=True)
     if not groups:
         continue
-    count, title = len(groups), "two-phase" if phases == 2 else "single-phase"
-    name = f"xor_{title}"
+    count, name = len(groups), f"xor_{title}"
     with report.figure(name, caption, panels=3 * count, columns=count, height=1.5) as axes:
         for column, ((rule,), trace) in enumerate(groups.items()):
             rate, probability, weight = own = axes[column::count]
             line = {"color": report.colour(rule), "linewidth": 1}
             report.band(rate, trace, "time_s", "event_rate", **line)
-            dotted = {"color": "k", "linestyle": ":", "linewidth": 1}
+            reference = "baseline" if rule == "burstccn" else "moving average"
+            dotted = {"color": "k", "linestyle": ":", "linewidth": 1, "label": reference}
             report.band(probability, trace, "time_s", "reference_probability", **dotted)
             report.band(probability, trace, "time_s", "burst_probability", **line)
+            probability.legend(loc="upper left", borderpad=0)
             for change, dashes in zip(changes, ["-", "--", ":", "-."], strict=False):
                 source = change.removeprefix("weight_change_")
                 report.band(weight, trace, "time_s", change, linestyle=dashes, label=source, **line)
             weight.set_ylabel("Weight change (a.u.)")
-            bottom, top = weight.get_ylim()
-            weight.set_ylim(bottom, top + 0.3 * (top - bottom))
             weight.legend(ncols=2, loc="upper center", borderpad=0)
-            rate.set(title=f"{NAMES[rule]}, {title}", ylim=(0, 1.3 * rate.get_ylim()[1]))
+            rate.set_title(f"{NAMES[rule]}, {title}")
 
             bins = trace.unique("time_s").sort("time_s")
             middles = bins.group_by("pattern").agg(pl.col("time_s").mean())
@@ -66,6 +66,12 @@ for phases in (2, 1) if len(cycle) else ():
                 ax.set_xlim(0, bins["time_s"].max())
             for ax in (rate, probability):
                 ax.set_xlabel("")
+        # One scale for a row, with room for its labels.
+        for row in (axes[:count], axes[count:-count], axes[-count:]):
+            bottom = min(0, *(ax.get_ylim()[0] for ax in row))
+            top = max(ax.get_ylim()[1] for ax in row)
+            for ax in row:
+                ax.set_ylim(bottom, top + 0.25 * (top - bottom))
 
 # %%
 caption = (
@@ -90,15 +96,23 @@ if len(raster):
         row=pl.col("population").cast(pl.Enum(populations)).to_physical().cast(pl.Int64) * rows
         + pl.col("neuron")
     )
-    caption = "Spikes of the first run after training, through (0, 0), (1, 0), (0, 1) and (1, 1)."
+    caption = "Spikes of the first run after training, through the four inputs."
     with report.figure("xor_raster", caption, height=2.6) as (ax,):
         for kind, colour, label in [("event", "k", "Event"), ("burst", "#E69F00", "Second spike")]:
             spikes = raster.filter(kind=kind)
             ax.plot(spikes["time_s"], spikes["row"], "|", color=colour, mew=0.7, ms=2, label=label)
-        for start in raster.group_by("pattern").agg(pl.col("time_s").min())["time_s"].sort()[1:]:
+        time = pl.col("time_s")
+        spans = raster.group_by("pattern").agg(start=time.min(), end=time.max())
+        for pattern, start, end in spans.iter_rows():
             ax.axvline(start, color="grey", linewidth=0.5)
+            label = f"({pattern[0]}, {pattern[1]})"
+            ax.text((start + end) / 2, len(populations) * rows, label, ha="center")
+        for index in range(0, len(populations), 2):
+            ax.axhspan(index * rows - 1.5, (index + 1) * rows - 1.5, color="0.95", lw=0, zorder=0)
         ax.set_yticks([(index + 0.45) * rows for index in range(len(populations))], populations)
-        ax.set_xlabel("Time (s)")
+        title = f"{NAMES[raster['rule'][0]]}, {PROTOCOLS[raster['phases'][0]]}"
+        ax.set(xlabel="Time (s)", title=title, ylim=(-2, (len(populations) + 0.4) * rows))
+        ax.margins(x=0)
 
 # %%
 report.tables()
