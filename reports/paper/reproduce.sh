@@ -20,6 +20,7 @@ study plasticity_rule ablate plasticity_rule --scale paper
 study continuous_regression ablate continuous_regression --scale paper
 study spiking_xor ablate spiking_xor seeds=3 --scale paper
 study mnist ablate studies/mnist.yaml
+study burstprop_full ablate studies/burstprop_full.yaml
 study mnist_baselines tune studies/mnist_baselines.yaml
 study cifar10_jpeg ablate studies/cifar10_jpeg.yaml
 
@@ -33,6 +34,7 @@ study depth ablate depth 'hidden_layers=[1,2,4,8]' "${narrow[@]}"
 study feedback_symmetry ablate feedback_symmetry "${narrow[@]}"
 study qy_plasticity ablate qy_plasticity "${narrow[@]}"
 study burst_baseline ablate burst_baseline 'p_baseline=[0.1,0.3,0.5,0.7,0.9]' "${narrow[@]}"
+study symmetric_plastic_q tune studies/symmetric_plastic_q.yaml
 study q_alignment ablate q_alignment width=100 epochs=30 --scale standard
 study y_alignment ablate y_alignment width=100 epochs=30 --scale standard
 
