@@ -91,8 +91,14 @@ def test_importance_finds_the_parameter_that_matters_and_an_edge_is_reported(com
     text = SEARCH.replace("max: 10", "max: 0.5").replace("0.9}", "0.001}")
     outcome = command("tune", write("study.yaml", text), "trials=30", "rungs=[]", "--no-report")
     assert "lies at the edge of its range in lr" in outcome.out
+    assert "hardly better" not in outcome.out
     (search,) = Results(next(Path("results").glob("study-*"))).searches
     assert importances(search)["lr"] > 0.7
+
+
+def test_a_winner_that_learned_nothing_is_reported(command):
+    outcome = command("tune", write("study.yaml", SEARCH), "teacher=false", "--no-report")
+    assert "is hardly better than before its training" in outcome.out
 
 
 def test_a_model_keeps_its_colour_under_any_name():

@@ -43,6 +43,8 @@ def label_of(levels: Mapping[str, Any]) -> str:
     def word(axis: str, level: Any) -> str:
         if axis in ("model", "rule"):
             return style.model_name(str(level))
+        if axis == "hidden_layers" and isinstance(level, int):
+            return f"{level} hidden layer{'s' * (level != 1)}"
         return level if isinstance(level, str) and axis == "feedback" else f"{axis}={cell(level)}"
 
     return ", ".join(word(axis, level) for axis, level in levels.items())

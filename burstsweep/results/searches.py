@@ -7,6 +7,7 @@ from typing import Any, Literal
 from burstsweep.store.trials import Trial, ranked
 
 EDGE = 0.05  # The share of a range, at either end, that counts as its edge.
+SLIGHT_GAIN = 0.05  # A share of the untrained score that chance alone can give.
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,14 @@ class SearchRecord:
         draws = self.winner.draws if self.winner else {}
         ranges = [name for name in draws if self.parameters[name]["bounds"]]
         return [name for name in ranges if not EDGE <= draws[name] <= 1 - EDGE]
+
+    def found_nothing(self) -> bool:
+        """Whether even the winner ended about where it began, or worse."""
+        if self.winner is None or self.winner.score is None or self.winner.scores[0] is None:
+            return False
+        before, after = self.winner.scores[0], self.winner.score
+        gain = before - after if self.goal == "minimize" else after - before
+        return gain <= SLIGHT_GAIN * abs(before)
 
     def row(self, trial: Trial) -> dict[str, Any]:
         known = {"trial": trial.number, "status": trial.status, "epochs_done": trial.epochs}

@@ -97,8 +97,10 @@ def warnings_for(results: Results) -> list[str]:
     found = [] if results.is_finished else ["This study is unfinished."]
     found += sorted({note for c in results.conditions.to_dicts() if (note := too_short(c))})[:1]
     for search in results.searches:
+        name = ", ".join(map(cell, search.levels.values()))
+        if search.found_nothing():
+            found.append(f"The winner for {name} is hardly better than before its training.")
         if edges := search.at_edge():
-            name = ", ".join(map(cell, search.levels.values()))
             found.append(
                 f"The winner for {name} lies at the edge of its range in {', '.join(edges)}."
             )

@@ -16,7 +16,10 @@ error = results.headline[0]
 
 for levels in report.facets(along="hidden_layers"):
     name = "-".join(["depth", *map(str, levels.values())])
-    title = ", ".join(f"{axis}={level}" for axis, level in levels.items())
+    title = ", ".join(
+        f"{level} {axis}" if isinstance(level, str) else f"{axis}={level}"
+        for axis, level in levels.items()
+    )
     caption = (
         "A: learning curves. B: the final error by depth. C, D: the angle between the weight "
         "updates and those of backprop, over training and by depth. Below 90°, an update descends."
