@@ -4,9 +4,10 @@ models:
   ann: mnist_ann
   burstccn:
     preset: mnist_burstccn
-    # Plastic Q has to keep up with a moving Y, which takes slow W. `quick` is too short for that.
+    # Plastic Q has to keep up with a moving Y, which takes slow W and fast Q. `quick` is too short.
     parameters:
       lr: {distribution: log_uniform_values, min: 0.002, max: 0.5}
+      q_lr: {distribution: log_uniform_values, min: 1e-4, max: 0.1}
   burstccn_tied: mnist_burstccn_tied
   burstprop: mnist_burstprop
   edn:
@@ -23,7 +24,6 @@ parameters:
   lr: {distribution: log_uniform_values, min: 0.02, max: 10}
   momentum: {min: 0.0, max: 0.95}
   weight_decay: {distribution: log_uniform_values, min: 1e-10, max: 1e-5}
-  q_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-2}
   # Above this, R is unstable, at times only after a short trial has ended.
   recurrent_lr: {distribution: log_uniform_values, min: 1e-6, max: 1e-3}
   recurrent_scale: {distribution: log_uniform_values, min: 1e-5, max: 1e-1}
