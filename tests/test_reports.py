@@ -16,7 +16,7 @@ from burstsweep.reporting import formats, panels
 from burstsweep.reporting.published import Term, published
 from burstsweep.reporting.search_panels import importances
 from burstsweep.reporting.series import series_in
-from burstsweep.reporting.style import MODELS, dress_y
+from burstsweep.reporting.style import MODELS, QUANTITIES, dress_y
 
 pytestmark = pytest.mark.usefixtures("blobs", "without_ray")
 
@@ -53,6 +53,7 @@ def test_a_users_study_gets_a_self_contained_report_in_which_their_words_are_pla
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_tables_compile(awkward):
     Report(awkward).tables()
+    Report(awkward).table("names", "Every header.", pl.DataFrame(dict.fromkeys(QUANTITIES, "x")))
     inputs = "".join(rf"\input{{{path}}}" for path in Path("tables").glob("*.tex"))
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     write("paper.tex", rf"{preamble}\begin{{document}}{inputs}\end{{document}}")

@@ -21,6 +21,7 @@ LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "±": r"$\pm$",
     "×": r"$\times$",
     "°": r"$^\circ$",
+    "λ": r"$\lambda$",
 }
 SPREADSHEET_FORMULA = r"^([=+\-@\t\r])"
 

@@ -92,7 +92,7 @@ def _share_legend(figure: Figure, axes: list[Axes]) -> None:
             says_more = label not in entries or line.get_marker() != "None"
             if says_more and not label.startswith("_child"):
                 entries[label] = line
-    if len(entries) > 1:
+    if entries:
         in_one_row = sum(len(label) + 8 for label in entries) <= LEGEND_CHARACTERS
         widest = max(map(len, entries)) + 8
         columns = len(entries) if in_one_row else max(1, LEGEND_CHARACTERS // widest)

@@ -37,7 +37,7 @@ def epochs_spent(ax: Axes, searches: Searches) -> None:
         ax.barh(place, full, color="#E4E4E4", linewidth=0)
         ax.barh(place, trained, color=series.colour, linewidth=0)
         if full:
-            ax.text(full, place, f"{1 - trained / full:.0%} saved ", ha="right", va="center")
+            ax.text(full, place, f" {1 - trained / full:.0%} saved", va="center")
     ax.set_yticks(range(len(searches)), [series.label for _, series in searches])
     ax.invert_yaxis()
     ax.set(xlabel="Epochs trained", title="Early stopping")

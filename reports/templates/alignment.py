@@ -22,7 +22,7 @@ with report.figure("alignment", caption, panels=8, height=1.9) as axes:
         axes[column].set_title("With a teacher" if teacher else "No teacher")
     for ax in axes[:2]:
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(loc="best")
+            ax.legend(loc="lower left", borderpad=0)
     for ax in axes[2:]:
         ax.legend([], []).set_visible(False)
 
