@@ -42,7 +42,7 @@ def build_app() -> App:
 
 def main(*command: str) -> NoReturn:
     """Runs `command`, if given, with the process's arguments."""
-    # Importing torch makes a million lasting objects, and each sweep of them is time wasted.
+    # Importing torch makes many lasting objects, and each sweep of them is time wasted.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     show_notices()

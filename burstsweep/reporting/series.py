@@ -9,7 +9,7 @@ import polars as pl
 import seaborn as sns
 
 from burstsweep.reporting import style
-from burstsweep.results.wording import cell
+from burstsweep.results.wording import cell, counted
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def label_of(levels: Mapping[str, Any]) -> str:
         if axis in ("model", "rule"):
             return style.model_name(str(level))
         if axis == "hidden_layers" and isinstance(level, int):
-            return f"{level} hidden layer{'s' * (level != 1)}"
+            return counted(level, "hidden layer")
         return level if isinstance(level, str) and axis == "feedback" else f"{axis}={cell(level)}"
 
     return ", ".join(word(axis, level) for axis, level in levels.items())

@@ -48,9 +48,9 @@ def findings(results: Results) -> list[str]:
 
 def seeds_left_out(results: Results) -> str:
     summary = results.summary()
-    counts = {cause: summary[cause].sum() for cause in ("diverged", "failed", "unfinished")}
+    counts = {cause: int(summary[cause].sum()) for cause in ("diverged", "failed", "unfinished")}
     return ", ".join(
-        f"{count} {cause} run{'s' * (count != 1)}" for cause, count in counts.items() if count
+        wording.counted(count, f"{cause} run") for cause, count in counts.items() if count
     )
 
 

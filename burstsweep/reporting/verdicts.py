@@ -12,7 +12,7 @@ from burstsweep.reporting.series import select
 from burstsweep.reporting.style import model_name
 from burstsweep.results.results import Results
 from burstsweep.results.searches import as_cell
-from burstsweep.results.wording import mean_and_error
+from burstsweep.results.wording import counted, mean_and_error
 
 REPRODUCED, DIFFERS, NOT_RUN = "reproduced", "differs", "not run at that scale"
 FEWEST_SEEDS = 3
@@ -50,9 +50,7 @@ class Measured:
 
     @property
     def protocol(self) -> str:
-        seeds = f"{self.n} seed{'s' * (self.n != 1)}" + (
-            f" and {self.lost} diverged" if self.lost else ""
-        )
+        seeds = counted(self.n, "seed") + (f" and {self.lost} diverged" if self.lost else "")
         return f"{self.study}: {', '.join([*self.departures, seeds])}"
 
 

@@ -47,9 +47,11 @@ class SearchRecord:
 
     def found_nothing(self) -> bool:
         """Whether even the winner ended about where it began, or worse."""
-        if self.winner is None or self.winner.score is None or self.winner.scores[0] is None:
+        if (winner := self.winner) is None:
             return False
-        before, after = self.winner.scores[0], self.winner.score
+        before, after = winner.scores[0], winner.score
+        if before is None or after is None:
+            return False
         gain = before - after if self.goal == "minimize" else after - before
         return gain <= SLIGHT_GAIN * abs(before)
 

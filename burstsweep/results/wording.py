@@ -25,7 +25,11 @@ def source_of(results: Results) -> str:
             sizes.append(
                 text.format(values[0] if len(values) == 1 else f"{values[0]}-{values[-1]}")
             )
-    return ", ".join([scale, *data, *sizes, f"{results.seeds} seed{'s' * (results.seeds != 1)}"])
+    return ", ".join([scale, *data, *sizes, counted(results.seeds, "seed")])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def mean_and_error(mean: float | None, sem: float | None) -> str:

@@ -76,12 +76,7 @@ def feed_back(task: Any) -> None:
                     # A copy holds the difference, or keeps the reads at the edge inside W.
                     if _given(job.other) or count < span:
                         source, stride = panel, span
-                        for r in range(depth):
-                            weights = row(at(W, corner + r * columns), count)
-                            if _given(job.other):
-                                taken = row(at(other, corner + r * columns), count)
-                                weights = weights - scalar(at(job.share, member)) * taken
-                            store_row(weights, at(panel, r * span), span)
+                        _copy(job, member, at(W, corner), at(other, corner), depth, count, panel)
                     for c in range(left, min(left + span, columns), ROWS):
                         total = load(at(sums, c * span), span, ROWS, span) if first else zeros(W)
                         for r in range(depth):
@@ -149,6 +144,18 @@ def _step(job: Any, member: int, W: Any, m: Any, decays: Any, sums: Any, count: 
             store_row(step, at(m, i), count - i)
             weights = weights - scalar(at(decays, member)) * weights
         store_row(multiply_add(lr, step, weights), at(W, i), count - i)
+
+
+@register_jitable(forceinline=True)
+def _copy(job: Any, member: int, W: Any, other: Any, depth: int, count: int, panel: Any) -> None:
+    """Fills a panel one tile wide with rows of W, less any share of `other`."""
+    span = width(W)
+    for r in range(depth):
+        weights = row(at(W, r * job.columns), count)
+        if _given(job.other):
+            taken = row(at(other, r * job.columns), count)
+            weights = weights - scalar(at(job.share, member)) * taken
+        store_row(weights, at(panel, r * span), span)
 
 
 @register_jitable(forceinline=True)
