@@ -52,11 +52,20 @@ def test_ray_stays_on_loopback_and_no_process_outlives_the_command(watched):
     user_site = sysconfig.get_path("purelib", sysconfig.get_preferred_scheme("user"))
     write(Path(user_site).relative_to(Path.home()) / "all.pth", "\n".join([str(ROOT), *sys.path]))
     program = (sys._base_executable, "-m", "burstsweep")
-    seen = set()
+    awkward["MALLOC_TRIM_THRESHOLD_"] = "1000000"
+    seen, thresholds = set(), set()
+
+    def look_until_it_ends():
+        family = study.family()
+        seen.update(addresses(family))
+        thresholds.update(each.info["environ"].get("MALLOC_TRIM_THRESHOLD_") for each in family)
+        return study.popen.poll() is not None
+
     with Process(*watched.WORDS, "step_seconds=0.03", env=awkward, program=program) as study:
-        wait_for(lambda: seen.update(addresses(study.family())) or study.popen.poll() is not None)
+        wait_for(look_until_it_ends)
         study.finish()
         assert not study.family()
+    assert thresholds == {"1000000"}
     assert seen
     assert all(address.is_loopback for address in seen)
     assert study.json["runs"] == {"total": 8, "trained": 8, "reused": 0, "failed": 0}

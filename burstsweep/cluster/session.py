@@ -45,6 +45,7 @@ NO_SPARE_WORKERS = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_firs
 ONE_THREAD = {f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "POLARS_MAX")}
 # Job after job needs the same memory, and glibc would hand it back and fault it in each time.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+PASSED_ON = ("BURSTSWEEP_", *KEEP_MEMORY)
 
 
 @contextlib.contextmanager
@@ -100,8 +101,8 @@ def private_home(folder: Path) -> dict[str, str]:
 def _init(address: str, worker_variables: dict[str, str], **options: Any) -> None:
     import ray
 
-    ours = {name: value for name, value in os.environ.items() if name.startswith("BURSTSWEEP_")}
-    variables = ONE_THREAD | KEEP_MEMORY | ours | worker_variables
+    users = {name: value for name, value in os.environ.items() if name.startswith(PASSED_ON)}
+    variables = ONE_THREAD | KEEP_MEMORY | users | worker_variables
     # In a Ray Job, the job's own variables reach the workers, and Ray refuses to get one twice.
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))
     for name in (job.get("runtime_env") or {}).get("env_vars") or ():

@@ -173,6 +173,7 @@ class Network:
         s = self._settings
         if len(draws) != len(self.draw_sizes):
             raise ValueError(f"a step of this network needs `draws` for {self.draw_sizes}")
+        # Members of one seed share a batch as one expanded tensor, which a rule could not `view`.
         activity = self.forward(inputs.contiguous(), noise, draws)
         prediction = self.rule.prediction(self, activity)
         target = self.smoothed(target) if s.teacher else activity.e[self.top]
