@@ -9,6 +9,7 @@ import pytest
 from support import write
 
 from burstsweep import Results, Scorecard
+from burstsweep.reporting.number_panel import draw_numbers
 from burstsweep.reporting.published import Term, published
 
 NUMBER = "BurstCCN, random feedback"
@@ -70,6 +71,29 @@ def test_the_best_epoch_and_the_last_tenth_are_shown_and_decide_nothing():
     row = judged(NUMBER, study("s", {"burstccn": [3.0] * 3}, fall=-1.2))
     shown = [row[name] for name in ("ours", "best test epoch", "mean of the last tenth", "verdict")]
     assert shown == ["3 ± 0", "1.806 ± 0", "2.943 ± 0", "differs"]
+
+
+def test_the_figure_has_the_seeds_and_band_of_each_number_with_a_verdict(monkeypatch):
+    drawn = []
+
+    def draw_and_keep(ax, numbers):
+        draw_numbers(ax, numbers)
+        drawn.append(ax)
+
+    monkeypatch.setattr("burstsweep.reporting.page.display", lambda item: None)
+    monkeypatch.setattr("burstsweep.reporting.number_panel.draw_numbers", draw_and_keep)
+    errors = {"burstccn": [1.85, 1.9, 1.95], "burstprop": [2.99, 3.0, 3.01], "edn": [9.0, 9.1]}
+    Scorecard([study("s", errors, feedback="random")], "out")._judge()
+    (ax,) = drawn
+    assert [dots.get_offsets().tolist() for dots in ax.collections] == [
+        [[error, row] for error in errors[rule]]
+        for row, rule in enumerate(["burstccn", "burstprop"])
+    ]
+    bands = [end for bar in ax.patches for end in bar.get_bbox().intervalx]
+    assert bands == pytest.approx([1.656, 2.024, 1.575, 1.925])
+    verdicts = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+    assert verdicts == ["reproduced (200 epochs)", "differs (200 epochs)"]
+    assert Path("out/figures/scorecard_mnist.pdf").exists()
 
 
 @pytest.mark.parametrize(

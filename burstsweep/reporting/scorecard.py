@@ -1,6 +1,7 @@
 """The report on several studies: beside one another, and beside the paper."""
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
-from burstsweep.reporting import comparison, style, verdicts
+from burstsweep.reporting import comparison, number_panel, style, verdicts
+from burstsweep.reporting.number_panel import JudgedNumber
 from burstsweep.reporting.page import Page
 from burstsweep.reporting.published import published
 from burstsweep.results.results import Results
@@ -29,7 +31,14 @@ class Scorecard(Page):
     def __init__(self, studies: Sequence[Results], out: Path | str = ".") -> None:
         super().__init__("The table of studies gives each one's scale and data", out)
         self._studies = studies
-        rows = [verdicts.judge_number(number, studies) for number in published().numbers]
+        self._judged: dict[str, list[JudgedNumber]] = defaultdict(list)
+        rows = []
+        for number in published().numbers:
+            ours = verdicts.evidence_for(number, studies)
+            rows.append(row := verdicts.judge_number(number, ours))
+            if ours and row["verdict"] != verdicts.NOT_RUN:
+                judged = JudgedNumber(row["what"], number, ours, row["verdict"])
+                self._judged[number.experiment].append(judged)
         rows += [verdicts.judge_claim(claim, studies) for claim in published().claims]
         self.rows = pl.DataFrame(rows, dict.fromkeys(rows[0], pl.String))
 
@@ -49,6 +58,10 @@ class Scorecard(Page):
         self._list([_tally("numbers", numbers), _tally("claims", claims)])
         self._say("p", verdicts.METHOD, "caption")
         self._say("h3", "Published numbers")
+        for experiment, judged in self._judged.items():
+            name, height = f"scorecard_{experiment.lower()}", 0.4 + 0.24 * len(judged)
+            with self.figure(name, number_panel.CAPTION, height=height) as (ax,):
+                number_panel.draw_numbers(ax, judged)
         self.table("scorecard_numbers", "Test error in percent, mean ± standard error.", numbers)
         self._say("h3", "Claims")
         self.table(

@@ -29,13 +29,16 @@ METHOD = (
 )
 
 
-def judge_number(number: Number, studies: Sequence[Results]) -> dict[str, Any]:
+def evidence_for(number: Number, studies: Sequence[Results]) -> Evidence | None:
+    return _largest(_evidence(studies, number.experiment, number.term))
+
+
+def judge_number(number: Number, ours: Evidence | None) -> dict[str, Any]:
     decimals = max(2, len(str(number.sem).partition(".")[2]))
     row = _row(
         "number", number.experiment, f"{model_name(number.model)}, {number.feedback} feedback"
     )
     row["paper"] = f"{number.mean:.{decimals}f} ± {number.sem:.{decimals}f}"
-    ours = _largest(_evidence(studies, number.experiment, number.term))
     if ours is None:
         return row
     verdict = _verdict(_is_near(number, ours), [ours], ours.epochs)
