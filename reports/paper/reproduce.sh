@@ -24,6 +24,8 @@ study mnist ablate studies/mnist.yaml
 study mnist_deep ablate studies/mnist_deep.yaml
 study burstprop_full ablate studies/burstprop_full.yaml
 study mnist_baselines tune studies/mnist_baselines.yaml
+study symmetric tune studies/symmetric.yaml
+study symmetric_plastic_q tune studies/symmetric_plastic_q.yaml
 study cifar10_jpeg ablate studies/cifar10_jpeg.yaml
 
 # The paper's settings are too slow for so narrow a network, so these get a search of their own.
@@ -32,20 +34,17 @@ study mnist_depth tune mnist_depth 'feedback=[random,symmetric]' retune=feedback
     search_epochs=5 search_seeds=2 'rungs=[1,2]' concurrent_trials=1 wave=1 finalists=0 \
     'hidden_layers=[1,2,4,8]' "${narrow[@]}"
 narrow+=(--from "${folders[-1]}")
-study depth ablate depth 'hidden_layers=[1,2,4,8]' "${narrow[@]}"
-study feedback_symmetry ablate feedback_symmetry "${narrow[@]}"
 study qy_plasticity ablate qy_plasticity "${narrow[@]}"
 study burst_baseline ablate burst_baseline 'p_baseline=[0.1,0.3,0.5,0.7,0.9]' "${narrow[@]}"
-study symmetric_plastic_q tune studies/symmetric_plastic_q.yaml
 study q_alignment ablate q_alignment width=100 epochs=30 --scale standard
 study y_alignment ablate y_alignment width=100 epochs=30 --scale standard
 
-# Checkpoints, notebooks and pages stay in results/. Each copy here still opens as a study.
+# Checkpoints, notebooks, pages and PDFs stay in results/. Each copy here still opens as a study.
 for index in "${!names[@]}"; do
     kept=kept/${names[index]}
     rm -rf "$kept"
     mkdir -p kept
     cp -r "${folders[index]}" "$kept"
-    rm "$kept"/report/{index.html,report*.ipynb}
+    rm "$kept"/report/{index.html,report*.ipynb,figures/*.pdf}
 done
 burstsweep report "${names[@]/#/kept/}" --out scorecard
