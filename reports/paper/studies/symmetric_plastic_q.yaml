@@ -1,10 +1,11 @@
-description: Plastic Q under symmetric feedback, searched among slower W and faster Q than elsewhere
+description: Plastic Q in the paper's network with symmetric feedback, for 50 of its 200 epochs
 
+# Q has to keep up with a moving Y, so W must learn slowly, and trials are longer than in symmetric.yaml.
 models: [mnist_burstccn]
-settings: {feedback: symmetric, width: 64, epochs: 50}
+settings: {feedback: symmetric, epochs: 50, lr: 0.004, q_lr: 0.006}
 parameters:
-  lr: {distribution: log_uniform_values, min: 0.001, max: 0.1}
-  q_lr: {distribution: log_uniform_values, min: 0.01, max: 1}
-search: {trials: 20, epochs: 10, rungs: [4], concurrent_trials: 2}
+  lr: {distribution: log_uniform_values, min: 0.001, max: 0.025}
+  q_lr: {distribution: log_uniform_values, min: 0.002, max: 0.02}
+search: {trials: 10, epochs: 8, rungs: [3], startup_trials: 5, concurrent_trials: 2}
 seeds: 3
 report: curves
