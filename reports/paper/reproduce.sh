@@ -24,9 +24,14 @@ study mnist ablate studies/mnist.yaml
 study mnist_deep ablate studies/mnist_deep.yaml
 study burstprop_full ablate studies/burstprop_full.yaml
 study mnist_baselines tune studies/mnist_baselines.yaml
+study mnist_edn ablate studies/mnist_edn.yaml
 study symmetric tune studies/symmetric.yaml
 study symmetric_plastic_q tune studies/symmetric_plastic_q.yaml
 study cifar10_jpeg ablate studies/cifar10_jpeg.yaml
+study sst_cells ablate sst_cells --scale standard
+study apical_branches ablate apical_branches width=100 --scale standard
+study rules_compared tune rules_compared width=64 epochs=10 trials=24 search_epochs=2 'rungs=[1]' \
+    finalists=0 seeds=3 --scale standard
 
 # The paper's settings are too slow for so narrow a network, so these get a search of their own.
 narrow=(width=64 epochs=15 --scale standard)
@@ -48,3 +53,4 @@ for index in "${!names[@]}"; do
     rm "$kept"/report/{index.html,report*.ipynb,figures/*.pdf}
 done
 burstsweep report "${names[@]/#/kept/}" --out scorecard
+rm scorecard/report.ipynb
